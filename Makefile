@@ -1,0 +1,32 @@
+# Each target does its own set-up. Targets for one part of the project live in make/.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.ready
+C_FLAGS := -std=c99 -Wall -Wextra -Wpedantic -Werror -ffp-contract=off
+CORE_SOURCES := $(wildcard core_c/*.c)
+
+.PHONY: setup test test-slow lint clean
+setup: $(READY)
+
+$(READY): pyproject.toml setup.py $(wildcard bindings/*.py *_c/*.[ch])
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@
+
+test: $(READY)
+	$(BIN)/pytest -q -n 2 -m 'not ward and not micropython and not slow'
+
+test-slow: $(READY)
+	$(BIN)/pytest -q -m slow
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+clean:
+	rm -rf build dist $(VENV) edge/*.egg-info
+	find edge -name '*.so' -delete
+
+include $(wildcard make/*.mk)

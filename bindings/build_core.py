@@ -1,0 +1,29 @@
+"""The cffi (API mode) build of core_c. Run from the project's root, by setup.py."""
+
+import re
+from pathlib import Path
+
+from cffi import FFI
+
+CORE = Path("core_c")
+
+
+def declarations(header: str) -> str:
+    """The header without the preprocessor lines that cffi cannot read."""
+    text = (CORE / header).read_text(encoding="utf-8")
+    return re.sub(r"^#(?!define \w+ -?\d).*$", "", text, flags=re.MULTILINE)
+
+
+builder = FFI()
+builder.cdef(declarations("ventsync_text.h") + declarations("ventsync.h"))
+builder.set_source(
+    "ventsync.native._native",
+    '#include "ventsync.h"',
+    sources=[str(path) for path in sorted(CORE.glob("*.c"))],
+    depends=[str(path) for path in sorted(CORE.glob("*.h"))],
+    include_dirs=[str(CORE)],
+    libraries=["m"],
+    # A fused multiply-add rounds differently from the twin, which has none.
+    extra_compile_args=["-std=c99", "-O3", "-ffp-contract=off", "-fno-math-errno"],
+    optional=True,
+)

@@ -1,0 +1,1 @@
+/* Number parsing. A part of ventsync.h, which is the header to include. */

@@ -1,0 +1,1 @@
+"""Finds patient-ventilator asynchrony breath by breath."""

@@ -1,0 +1,1 @@
+"""The ventsync command: one module for each subcommand."""

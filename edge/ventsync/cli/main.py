@@ -1,0 +1,69 @@
+"""Picks the subcommand, and turns every failure into one line and an exit status."""
+
+import argparse
+import importlib
+import os
+import sys
+
+from ventsync.errors import VentsyncError
+from ventsync.version import VERSION
+
+# Each is a module of this package with add_arguments(parser) and run(args) -> exit status.
+# Only the chosen one is imported, so the bedside loop starts without numpy.
+COMMANDS = {
+    "monitor": "watch a ventilator, a replayed file or a simulated patient",
+    "analyze": "find breaths and asynchrony in recorded files",
+    "report": "turn a recording into one HTML page",
+    "simulate": "simulate a patient on a ventilator, with true labels",
+    "evaluate": "score the methods against labels",
+    "export": "write a recording as EDF+, CSV or ventMAP text",
+    "status": "show what the running monitor is doing",
+    "selftest": "walk through the lights, sounder, display, button, port and card",
+    "ward": "serve the view of many beds",
+}
+
+
+def _parse(argv: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="ventsync",
+        description="Finds patient-ventilator asynchrony. A research instrument, not a medical "
+        "device.",
+    )
+    parser.add_argument("--version", action="version", version=f"ventsync {VERSION}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, purpose in COMMANDS.items():
+        # No abbreviations: a flag added later must not break a script that used one.
+        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if argv[:1] == [name]:
+            module = importlib.import_module(f"ventsync.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser.parse_args(argv)
+
+
+def _fail(message: str) -> int:
+    print(f"ventsync: {message}", file=sys.stderr)
+    return 1
+
+
+def main(argv: list[str] | None = None) -> int:
+    try:
+        args = _parse(sys.argv[1:] if argv is None else argv)
+        status: int = args.run(args)
+        sys.stdout.flush()
+        return status
+    except VentsyncError as error:
+        return _fail(str(error))
+    except BrokenPipeError:
+        # The reader has gone, as with `| head`. Keep the interpreter's last flush quiet too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        cause = error.strerror or str(error)
+        return _fail(f"{error.filename}: {cause}" if error.filename else cause)
+    except KeyboardInterrupt:
+        return 130
+    except Exception as error:
+        if os.environ.get("VENTSYNC_DEBUG"):
+            raise
+        return _fail(f"internal error: {error!r}; set VENTSYNC_DEBUG=1 to see where")

@@ -1,0 +1,3 @@
+"""The release number, kept alone so that the build can read it without importing anything."""
+
+VERSION = "0.1.0"
