@@ -9,12 +9,16 @@ class Driver:
     """A state machine without I/O. Make a new one each time the port is opened."""
 
     name = ""
-    # The line settings to open the port with, unless the user's settings say otherwise.
+    # The line settings to open the port with: always 8 data bits, 1 stop bit, no flow control.
     # A driver may change them while it runs; the owner of the port then follows.
     baud = 38400
     parity = "N"
     # The longest time without samples that is normal for this protocol.
     max_silence_s = 3.0
+    # Why no samples are coming, in words for the user; empty while all is well.
+    status = ""
+    # True from `farewell` until the ventilator confirms it. Keep feeding, for a second at most.
+    closing = False
 
     def __init__(self) -> None:
         self.rejected = 0  # lines, frames or blocks thrown away
