@@ -1,0 +1,156 @@
+"""Reads a recording's folder, even while it grows and whatever a power cut did to it."""
+
+import csv
+import json
+import math
+import os
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from ventsync.bedside import layout
+from ventsync.bedside.lines import MAX_LINE_BYTES, whole_lines
+from ventsync.bedside.waveform import Item, WaveformDecoder, cut
+from ventsync.errors import InputError, SettingError
+from ventsync.files import tables
+from ventsync.settings import ANALYSIS, checked
+from ventsync.stream import Gap, Samples
+
+MAX_INFO_BYTES = 1 << 20
+_HEADERS = {**tables.HEADERS, layout.CLOCK: layout.CLOCK_HEADER, layout.NOTES: layout.NOTES_HEADER}
+
+
+def is_recording(path: str | os.PathLike[str]) -> bool:
+    folder = Path(path)
+    if not folder.is_dir():
+        return False
+    return (folder / layout.INFO).is_file() or bool(layout.waveform_files(folder))
+
+
+def list_recordings(log_dir: str | os.PathLike[str]) -> list[Path]:
+    """The recordings in a log, oldest first."""
+    return [path for _, path in layout.numbered_folders(Path(log_dir)) if is_recording(path)]
+
+
+def read_info(folder: Path) -> dict[str, Any]:
+    """The content of recording.json, or nothing where that is missing, damaged or not ours."""
+    try:
+        with (folder / layout.INFO).open("rb") as file:
+            info = json.loads(file.read(MAX_INFO_BYTES))
+    except (FileNotFoundError, ValueError, RecursionError):
+        return {}
+    return info if isinstance(info, dict) and info.get("format") == layout.FORMAT else {}
+
+
+class Recording:
+    """One recording. `rejected_lines` counts the damaged lines skipped so far."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+        self.name = self.folder.resolve().name
+        if not is_recording(self.folder):
+            raise InputError(f"{self.folder} is not a recording: it has no {layout.INFO}")
+        self.info = read_info(self.folder)
+        self.rejected_lines = 0
+        self.fraction_read = 0.0
+        version = self.info.get("version", layout.VERSION)
+        if not isinstance(version, int) or version > layout.VERSION:
+            raise InputError(
+                f"{self.folder} has log format {version!r}, and this ventsync reads up to "
+                f"{layout.VERSION}; install a newer ventsync"
+            )
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The analysis settings that the monitor used, as far as this release knows them."""
+        stored = self.info.get("settings")
+        settings = {}
+        for key, value in stored.items() if isinstance(stored, dict) else ():
+            try:
+                settings[key] = checked(key, value, ANALYSIS)
+            except SettingError:
+                continue
+        return settings
+
+    @property
+    def start_clock(self) -> datetime | None:
+        """The time of the first sample, by the latest that the monitor knew of the clock."""
+        start = None
+        for row in self.rows(layout.CLOCK):
+            try:
+                start = datetime.fromisoformat(row.get("start_clock", ""))
+            except ValueError:
+                continue
+        return start
+
+    def rows(self, name: str) -> Iterator[dict[str, str]]:
+        """The sound rows of one table, such as "alarms.csv", by column name."""
+        columns: list[str] = []
+        usual_columns = _HEADERS.get(name, "").rstrip().split(",")
+        for block in whole_lines(self.folder / name):
+            for line in block.split(b"\n")[:-1]:
+                cells = _cells(line)
+                if not columns:
+                    is_header = bool(cells) and (name not in _HEADERS or cells[0] in usual_columns)
+                    columns = cells if is_header else usual_columns
+                    if is_header:
+                        continue
+                if cells and len(cells) == len(columns):
+                    yield dict(zip(columns, cells))
+                else:
+                    self.rejected_lines += 1
+
+    def items(self, start_s: float = 0.0, end_s: float = math.inf) -> Iterator[Item]:
+        """The stream as the monitor saw it, from the whole hours that cover `start_s` to `end_s`.
+
+        Waveform that was skipped, deleted or damaged is a gap, so that times stay true.
+        """
+        decoder = WaveformDecoder()
+        files = layout.waveform_files(self.folder)
+        next_hour = 0
+        for done, (hour, path) in enumerate(files, 1):
+            hour_s = hour * layout.WAVEFORM_FILE_S
+            if hour_s >= end_s:
+                return
+            if hour_s + layout.WAVEFORM_FILE_S <= start_s:
+                continue
+            if hour > next_hour:
+                decoder.missing = "skipped" if hour_s <= start_s else "waveform_deleted"
+            next_hour = hour + 1
+            for item in decoder.read(path, hour_s):
+                yield item
+            self.rejected_lines += decoder.rejected
+            decoder.rejected = 0
+            self.fraction_read = done / len(files)
+
+    def waveform(
+        self, start_s: float = 0.0, end_s: float = math.inf
+    ) -> Iterator[tuple[float, Samples]]:
+        """The samples from `start_s` to `end_s`, each piece with the time of its first."""
+        time_s = 0.0
+        for item in self.items(start_s, end_s):
+            if isinstance(item, Gap):
+                time_s += item.duration_s
+            elif isinstance(item, Samples):
+                count = len(item.flow_lpm)
+                begin, end = (
+                    math.ceil(min(count, max(0.0, (limit_s - time_s) * item.rate_hz - 1e-4)))
+                    for limit_s in (start_s, end_s)
+                )
+                if begin < end:
+                    yield time_s + begin / item.rate_hz, cut(item, begin, end)
+                time_s += count / item.rate_hz
+            if time_s >= end_s:
+                return
+
+
+def _cells(line: bytes) -> list[str]:
+    """The cells of one line, or none if it is damaged. No cell of ours spans lines."""
+    if b"\0" in line or len(line) > MAX_LINE_BYTES:
+        return []
+    try:
+        text = line.decode("utf-8").removeprefix("\ufeff").rstrip("\r")
+        return next(csv.reader([text], strict=True)) if '"' in text else text.split(",")
+    except (UnicodeDecodeError, csv.Error):
+        return []

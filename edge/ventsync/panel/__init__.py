@@ -1,0 +1,1 @@
+"""Lamps, sounder, button and display, and their stand-ins on a terminal."""
