@@ -20,6 +20,7 @@ PROTOCOLS = {
     "servo-u": "servo-u",
     "servo-n": "servo-u",
     "servo-air": "servo-u",
+    "servo-c": "servo-u",
 }
 NAMES = ("auto",) + tuple(sorted(PROTOCOLS))
 
@@ -32,7 +33,7 @@ def new_driver(name: str, probe: bool = False, baud: int = 0, parity: str = "") 
     if name == "auto":
         from ventsync.ventilators.auto import AutoDriver
 
-        return AutoDriver(lambda found: new_driver(found), probe, baud, parity)
+        return AutoDriver(new_driver, probe, baud, parity)
     driver = _protocol_driver(_protocol(name))
     driver.baud = baud or driver.baud
     driver.parity = parity or driver.parity
