@@ -5,16 +5,20 @@ import re
 from datetime import datetime
 from pathlib import Path
 
+from ventsync.files import tables
+
 FORMAT = "ventsync-recording"
 VERSION = 1
 
 INFO = "recording.json"
 CLOCK = "clock.csv"
 NOTES = "notes.csv"
-REPORTS = "reports"
 
-CLOCK_HEADER = "time_s,event,step_s,clock_set,system_clock,start_clock\n"
-NOTES_HEADER = "time_s,note,clock\n"
+HEADERS = {
+    **tables.HEADERS,
+    CLOCK: "time_s,event,step_s,clock_set,system_clock,start_clock\n",
+    NOTES: "time_s,note,clock\n",
+}
 WAVEFORM_HEADER = "time_s,flow_lpm,pressure_cmh2o,note\n"
 WAVEFORM_FILE_S = 3600.0
 

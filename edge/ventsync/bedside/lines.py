@@ -7,8 +7,8 @@ BLOCK_BYTES = 1 << 17
 MAX_LINE_BYTES = 1 << 12
 
 
-def whole_lines(path: Path) -> Iterator[bytes]:
-    """Blocks of whole lines. A missing file has none; an unfinished last line is left out.
+def whole_lines(path: Path, offset: int = 0) -> Iterator[bytes]:
+    """Blocks of the whole lines after `offset`. A missing file has none.
 
     An overlong line comes out as one with a NUL in it, so callers have one kind of damage to skip.
     """
@@ -17,6 +17,10 @@ def whole_lines(path: Path) -> Iterator[bytes]:
     except FileNotFoundError:
         return
     with file:
+        if offset:
+            file.seek(offset)
+            while (skipped := file.readline(BLOCK_BYTES)) and not skipped.endswith(b"\n"):
+                pass
         rest = b""
         while data := file.read(BLOCK_BYTES):
             block, newline, rest = (rest + data).rpartition(b"\n")

@@ -17,13 +17,16 @@ _HOOKS = ("on_state", "on_update", "on_samples", "on_note", "on_recording_closed
 class Observer:
     """Override what you need. The calls come in order, on a thread that is yours alone."""
 
+    # What is wrong, in words for `ventsync status`; empty while all is well. It raises no alarm.
+    problem = ""
+
     def on_state(self, state: State) -> None:
         """Every second, and at once when a condition changes."""
 
     def on_update(self, recording_name: str, update: Update) -> None:
         """What became final. Technical conditions and pauses are among its alarms."""
 
-    def on_samples(self, start_s: float, samples: Samples) -> None:
+    def on_samples(self, recording_name: str, start_s: float, samples: Samples) -> None:
         """The waveform, as it arrives."""
 
     def on_note(self, text: str) -> None:
@@ -70,12 +73,16 @@ class Observers:
 
     def __init__(self, observers: Iterable[Observer] = ()) -> None:
         self._workers: dict[str, list[_Worker]] = {hook: [] for hook in _HOOKS}
-        for observer in observers:
+        self._observers = list(observers)
+        for observer in self._observers:
             worker = _Worker(observer, self)
             for hook in _HOOKS:
                 if hook == "close" or getattr(type(observer), hook) is not getattr(Observer, hook):
                     self._workers[hook].append(worker)
             worker.start()
+
+    def problems(self) -> str:
+        return "; ".join(each.problem for each in self._observers if each.problem)
 
     def call(self, hook: str, *args: object) -> None:
         for worker in self._workers[hook]:

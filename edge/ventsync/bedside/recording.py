@@ -10,15 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from ventsync.bedside import layout
-from ventsync.bedside.lines import MAX_LINE_BYTES, whole_lines
+from ventsync.bedside.lines import BLOCK_BYTES, MAX_LINE_BYTES, whole_lines
 from ventsync.bedside.waveform import Item, WaveformDecoder, cut
 from ventsync.errors import InputError, SettingError
-from ventsync.files import tables
 from ventsync.settings import ANALYSIS, checked
 from ventsync.stream import Gap, Samples
 
 MAX_INFO_BYTES = 1 << 20
-_HEADERS = {**tables.HEADERS, layout.CLOCK: layout.CLOCK_HEADER, layout.NOTES: layout.NOTES_HEADER}
 
 
 def is_recording(path: str | os.PathLike[str]) -> bool:
@@ -84,22 +82,24 @@ class Recording:
                 continue
         return start
 
-    def rows(self, name: str) -> Iterator[dict[str, str]]:
-        """The sound rows of one table, such as "alarms.csv", by column name."""
-        columns: list[str] = []
-        usual_columns = _HEADERS.get(name, "").rstrip().split(",")
-        for block in whole_lines(self.folder / name):
+    def rows(self, name: str, start_s: float = 0.0) -> Iterator[dict[str, str]]:
+        """The sound rows of one table, such as "alarms.csv", by column name.
+
+        With `start_s`, reading begins somewhat before that time instead of at the top.
+        """
+        path = self.folder / name
+        columns = layout.HEADERS.get(name, "").rstrip().split(",")
+        header = _cells(next(whole_lines(path), b"").partition(b"\n")[0])
+        if header and (name not in layout.HEADERS or header[0] == columns[0]):
+            columns = header
+        offset = _offset_before(path, columns, start_s) if start_s > 0 else 0
+        for block in whole_lines(path, offset):
             for line in block.split(b"\n")[:-1]:
                 cells = _cells(line)
-                if not columns:
-                    is_header = bool(cells) and (name not in _HEADERS or cells[0] in usual_columns)
-                    columns = cells if is_header else usual_columns
-                    if is_header:
-                        continue
-                if cells and len(cells) == len(columns):
-                    yield dict(zip(columns, cells))
-                else:
+                if not cells or len(cells) != len(columns):
                     self.rejected_lines += 1
+                elif cells != columns:
+                    yield dict(zip(columns, cells))
 
     def items(self, start_s: float = 0.0, end_s: float = math.inf) -> Iterator[Item]:
         """The stream as the monitor saw it, from the whole hours that cover `start_s` to `end_s`.
@@ -118,8 +118,7 @@ class Recording:
             if hour > next_hour:
                 decoder.missing = "skipped" if hour_s <= start_s else "waveform_deleted"
             next_hour = hour + 1
-            for item in decoder.read(path, hour_s):
-                yield item
+            yield from decoder.read(path, hour_s)
             self.rejected_lines += decoder.rejected
             decoder.rejected = 0
             self.fraction_read = done / len(files)
@@ -154,3 +153,18 @@ def _cells(line: bytes) -> list[str]:
         return next(csv.reader([text], strict=True)) if '"' in text else text.split(",")
     except (UnicodeDecodeError, csv.Error):
         return []
+
+
+def _offset_before(path: Path, columns: list[str], time_s: float) -> int:
+    """Bisects a table, stopping a block early since its rows are only nearly in order."""
+    time_column = columns.index("start_s") if "start_s" in columns else 0
+    low, high = 0, path.stat().st_size if path.exists() else 0
+    while high - low > BLOCK_BYTES:
+        middle = (low + high) // 2
+        cells = _cells(next(whole_lines(path, middle), b"").partition(b"\n")[0])
+        try:
+            is_before = len(cells) == len(columns) and float(cells[time_column]) < time_s
+        except ValueError:
+            is_before = False
+        low, high = (middle, high) if is_before else (low, middle)
+    return max(0, low - BLOCK_BYTES)

@@ -1,0 +1,34 @@
+"""What the monitor's loop asks of a source of samples, be it a port, a file or the simulator."""
+
+from collections import deque
+
+from ventsync.alarm import link
+from ventsync.bedside.clock import SignalClock, WallClock
+from ventsync.bedside.waveform import Item
+
+
+class Feed:
+    kind = ""  # "port", "replay" or "simulation"
+    is_live = False  # a live feed cannot be asked to wait
+    ventilator = ""
+    port = ""
+    rejected = 0
+    ended = False
+
+    def __init__(self) -> None:
+        self.notes: deque[str] = deque(maxlen=100)  # for the loop to announce
+
+    def read(self, timeout_s: float) -> list[Item]:
+        """Waits at most `timeout_s` for items."""
+        raise NotImplementedError
+
+    def link(self, now_s: float) -> tuple[str, str]:
+        """The state of the link, and what may be wrong with it."""
+        return link.OK, ""
+
+    def clock(self, wall: WallClock) -> SignalClock:
+        """The clock for a recording that begins now."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        pass

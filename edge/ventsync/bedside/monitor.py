@@ -1,0 +1,315 @@
+"""The loop: samples in; lamps, log and observers out. It waits for nothing but its feed."""
+
+import math
+import time
+from typing import Any
+
+from ventsync.alarm import catalog, link
+from ventsync.alarm.annunciator import Annunciator
+from ventsync.alarm.button import LONG_PRESS, PRESS
+from ventsync.bedside import host
+from ventsync.bedside.clock import WallClock
+from ventsync.bedside.feed import Feed
+from ventsync.bedside.observer import Observers
+from ventsync.bedside.recorder import Recorder
+from ventsync.bedside.state import State
+from ventsync.bedside.waveform import Item
+from ventsync.bedside.writer import LogWriter
+from ventsync.panel.board import QUIT, Board
+from ventsync.results import NAN, AlarmChange, Update
+from ventsync.settings import ANALYSIS
+from ventsync.stream import Gap, Samples, VentSetting
+
+TICK_S = 0.25  # as often as the drivers ask to be called
+STATE_EVERY_S = 1.0
+ADDRESS_EVERY_S = 10.0
+SUMMARY_EVERY_S = 60.0
+LAST_SYNC_WAIT_S = 10.0
+MAX_VENT_SETTINGS = 200
+
+_SIGNAL_CONDITIONS = (catalog.EFFORT_CLUSTER, catalog.ASYNCHRONY, catalog.CANNOT_JUDGE)
+
+
+class Monitor:
+    """Call `run`, or `turn` again and again and then `close`. Set `stopping` to end `run`."""
+
+    def __init__(
+        self,
+        settings: dict[str, Any],
+        engine: str,
+        feed: Feed,
+        writer: LogWriter,
+        board: Board,
+        observers: Observers,
+        settings_problem: str = "",
+    ) -> None:
+        self.stopping = False
+        self.stop_after_s = math.inf  # of running time
+        self._settings = settings
+        self._engine = engine
+        self._feed = feed
+        self._writer = writer
+        self._board = board
+        self._observers = observers
+        self._settings_problem = settings_problem
+        self._wall = WallClock()
+        self._annunciator = Annunciator(settings["panel.pause_s"])
+        self._started_s = now_s = time.monotonic()
+        self._faults: dict[str, str] = {}  # technical conditions found here, with their causes
+        self._vent_settings: dict[str, VentSetting] = {}
+        self._link = link.WAITING
+        self._link_problem = self._observer_problems = self._address = ""
+        self._samples_s: float | None = None
+        self._presses = 0
+        self._wake_s = self._state_due_s = self._address_due_s = self._tick_due_s = now_s
+        self._open_recording("start", now_s)
+        writer.start()
+
+    def run(self) -> str:
+        """Returns why part of the log could not be saved, or nothing."""
+        host.notify_systemd("READY=1")
+        ended_by = "error"
+        try:
+            while not self.stopping and not self._feed.ended:
+                self.turn()
+            ended_by = "end_of_input" if self._feed.ended else "stop"
+        finally:
+            unsaved = self.close(ended_by)
+        return unsaved
+
+    def turn(self) -> None:
+        items: list[Item] = []
+        if self._feed.is_live or self._writer.keep_up():
+            items = self._feed.read(max(0.0, self._wake_s - time.monotonic()))
+        now_s = time.monotonic()
+        if items:
+            self._take(items, now_s)
+        if request := self._board.poll(now_s):
+            self._obey(request, now_s)
+        if now_s >= self._tick_due_s or self._link != link.OK:
+            self._tick_due_s = now_s + TICK_S
+            self._check_health(now_s)
+        output = self._annunciator.output(now_s, self._link == link.OK)
+        self._board.show(output)
+        edge_s = output.next_s if self._board.has_signals else math.inf
+        self._wake_s = min(self._tick_due_s, now_s + min(edge_s, self._board.poll_s))
+        if now_s >= self._state_due_s:
+            self._state_due_s = now_s + STATE_EVERY_S - 0.01
+            self._each_second(now_s)
+
+    def close(self, ended_by: str = "stop") -> str:
+        host.notify_systemd("STOPPING=1")
+        try:
+            self._board.close()
+            self._feed.close()
+            self._close_recording(ended_by, time.monotonic())
+        finally:
+            unsaved = self._writer.close(LAST_SYNC_WAIT_S)
+        self._announce_finished()
+        self._observers.call("on_state", self.state(time.monotonic(), running=False))
+        return unsaved
+
+    def _take(self, items: list[Item], now_s: float) -> None:
+        has_samples = any(isinstance(item, Samples) and item.flow_lpm for item in items)
+        if has_samples and self._feed.is_live:
+            silence_s = now_s - max(self._samples_s or 0.0, self._opened_s)
+            if silence_s > self._settings["log.new_recording_after_s"]:
+                self._next_recording("long_loss_of_data", now_s)
+        begun = self.recorder.has_samples or not self._feed.is_live
+        for item in items:
+            begun = begun or isinstance(item, Samples)
+            # Time starts at the first sample, so no gap comes before it.
+            if begun or not isinstance(item, Gap):
+                self._analyse(item, now_s)
+        if has_samples:
+            self._samples_s = now_s
+            self.recorder.samples_arrived(now_s)
+
+    def _analyse(self, item: Item, now_s: float) -> None:
+        recorder = self.recorder
+        start_s = recorder.pipeline.time_s
+        update = recorder.pipeline.feed(item)
+        if update.alarms:
+            self._set_conditions(now_s)
+        recorder.log_item(item, update)
+        if isinstance(item, Samples):
+            self._observers.call("on_samples", recorder.folder.name, start_s, item)
+        elif isinstance(item, VentSetting) and len(self._vent_settings) < MAX_VENT_SETTINGS:
+            self._vent_settings[item.name] = item
+        self._announce(update)
+
+    def _announce(self, update: Update) -> None:
+        if update.index or update.breaths or update.alarms or update.gaps or update.vent_settings:
+            self._observers.call("on_update", self.recorder.folder.name, update)
+
+    def _note(self, text: str, now_s: float) -> None:
+        self.recorder.log_note(text, now_s)
+        self._observers.call("on_note", text)
+
+    def _obey(self, request: str, now_s: float) -> None:
+        self._presses += 1
+        self._state_due_s = now_s
+        if request == QUIT:
+            self.stopping = True
+        elif request == LONG_PRESS:
+            self._next_recording("new_patient", now_s)
+        elif request == PRESS and self._annunciator.press(now_s):
+            for condition in self._annunciator.active:
+                self._log_alarm(condition, "pause", now_s, self._annunciator.pause_s)
+        elif self._annunciator.active:
+            self._note("the pause was cancelled", now_s)
+
+    def _check_health(self, now_s: float) -> None:
+        feed, writer = self._feed, self._writer
+        for notes in (feed.notes, writer.notes):
+            while notes:
+                self._note(notes.popleft(), now_s)
+        was = self._link
+        self._link, self._link_problem = feed.link(now_s)
+        causes = {
+            catalog.LOG_FAILING: writer.failure,
+            catalog.CARD_NEARLY_FULL: f"{writer.free_mb:.0f} MB free" if writer.nearly_full else "",
+            catalog.BAD_SETTINGS: self._settings_problem,
+            catalog.PANEL_FAILING: self._board.failure,
+        }
+        if self._link not in (link.OK, link.WAITING):
+            name = catalog.UNREADABLE_DATA if self._link == link.UNREADABLE else catalog.NO_DATA
+            causes[name] = self._link_problem
+        before, self._faults = self._faults, {name: why for name, why in causes.items() if why}
+        if before.keys() != self._faults.keys() or self._link != was:
+            for name in sorted(before.keys() - self._faults.keys()):
+                self._log_alarm(name, "end", now_s)
+            for name in sorted(self._faults.keys() - before.keys()):
+                self._log_fault(name, now_s)
+            self._set_conditions(now_s)
+
+    def _log_fault(self, name: str, now_s: float) -> None:
+        self._log_alarm(name, "start", now_s)
+        self._note(f"{name}: {self._faults[name]}", now_s)
+
+    def _log_alarm(self, condition: str, state: str, now_s: float, value: float = NAN) -> None:
+        time_s = self.recorder.pipeline.time_s
+        # Signal time stands still without data, until the gap is known. Reckon it meanwhile.
+        if self._link != link.OK and self.recorder.has_samples and self._samples_s is not None:
+            time_s += now_s - self._samples_s
+        update = Update()
+        update.alarms.append(AlarmChange(time_s, condition, state, value))
+        self.recorder.log_alarm(update.alarms[0], now_s)
+        self._announce(update)
+
+    def _set_conditions(self, now_s: float) -> None:
+        """Without data nothing is known of the patient, so only the fault is shown."""
+        on = set(self._faults)
+        if self._link == link.OK:
+            on.update(name for name in _SIGNAL_CONDITIONS if name in self.recorder.pipeline.active)
+        for name in catalog.BY_NAME:
+            self._annunciator.set(name, name in on, now_s)
+        self._state_due_s = now_s
+
+    def _each_second(self, now_s: float) -> None:
+        host.notify_systemd("WATCHDOG=1")
+        if change := self._wall.check():
+            event, step_s = change
+            self.recorder.log_clock(event, step_s, now_s)
+            self._note(f"the clock stepped by {step_s:+.1f} s" if step_s else "clock set", now_s)
+        if now_s >= self._address_due_s:
+            self._address_due_s = now_s + ADDRESS_EVERY_S
+            self._address = host.network_address()
+        if now_s >= self._summary_due_s:
+            self._summary_due_s = now_s + SUMMARY_EVERY_S
+            self.recorder.log_summary(self._feed.rejected - self._rejected_before)
+        if (problems := self._observers.problems()) != self._observer_problems:
+            self._note(problems or f"cleared: {self._observer_problems}", now_s)
+            self._observer_problems = problems
+        if now_s - self._started_s >= self.stop_after_s:
+            self.stopping = True
+        self._announce_finished()
+        self._observers.call("on_state", self.state(now_s))
+
+    def _announce_finished(self) -> None:
+        while self._writer.finished:
+            self._observers.call("on_recording_closed", self._writer.finished.popleft())
+
+    def _open_recording(self, started_by: str, now_s: float) -> None:
+        feed = self._feed
+        info = {
+            "started_by": started_by,
+            "source": feed.kind,
+            "ventilator": feed.ventilator,
+            "engine": self._engine,
+            "settings": {key: self._settings[key] for key in ANALYSIS},
+        }
+        self.recorder = Recorder(self._writer, self._wall, feed.clock(self._wall), info, now_s)
+        self._opened_s = self._summary_due_s = now_s
+        self._rejected_before = feed.rejected
+        self._observers.call("on_note", f"logging to {self.recorder.folder.path}")
+
+    def _close_recording(self, ended_by: str, now_s: float) -> None:
+        recorder = self.recorder
+        try:
+            update = recorder.pipeline.finish()
+            recorder.log_update(update)
+            self._announce(update)
+            for name in sorted(self._faults):
+                self._log_alarm(name, "end", now_s)
+            recorder.log_summary(self._feed.rejected - self._rejected_before, ended_by)
+        finally:
+            self._writer.close_folder(recorder.folder)
+
+    def _next_recording(self, reason: str, now_s: float) -> None:
+        self._close_recording(reason, now_s)
+        self._open_recording(reason, now_s)
+        self._note(f"new recording: {reason.replace('_', ' ')}", now_s)
+        for name in sorted(self._faults):
+            self._log_fault(name, now_s)
+        # A driver reports only changes, so the new recording would never hear of these.
+        for setting in list(self._vent_settings.values()):
+            self._analyse(setting, now_s)
+        self._set_conditions(now_s)
+
+    def state(self, now_s: float, running: bool = True) -> State:
+        recorder, feed, writer = self.recorder, self._feed, self._writer
+        point = recorder.pipeline.index
+        index_state = "no_data" if self._link != link.OK else point.state if point else "warming_up"
+        judged = point if index_state == "ok" else None
+        details = dict(self._faults)
+        if self._link == link.WAITING:
+            details["link"] = self._link_problem
+        if self._observer_problems:
+            details["other"] = self._observer_problems
+        return State(
+            running=running,
+            recording=recorder.folder.name,
+            folder=str(recorder.folder.path),
+            log_dir=str(writer.log_dir),
+            time_s=recorder.pipeline.time_s,
+            synced_s=recorder.folder.synced_s,
+            clock=now_s + self._wall.offset_s,
+            clock_set=self._wall.is_set,
+            uptime_s=now_s - self._started_s,
+            ventilator=feed.ventilator,
+            port=feed.port,
+            link=self._link,
+            data_age_s=None if self._samples_s is None else now_s - self._samples_s,
+            index_state=index_state,
+            ai_percent=_known(judged.ai_percent) if judged else None,
+            threshold_percent=self._settings["alarm.ai_percent"],
+            timing_percent=_known(judged.timing_percent) if judged else None,
+            dominant_type=judged.dominant_type if judged else "",
+            breaths=recorder.breaths,
+            rejected=feed.rejected - self._rejected_before,
+            conditions=tuple(self._annunciator.active),
+            priority=self._annunciator.priority,
+            paused_s=self._annunciator.paused_s(now_s),
+            presses=self._presses,
+            log="failing" if writer.failure else "nearly_full" if writer.nearly_full else "ok",
+            free_mb=writer.free_mb,
+            trend=tuple(recorder.trend),
+            details=details,
+            address=self._address,
+            engine=self._engine,
+        )
+
+
+def _known(value: float) -> float | None:
+    return value if math.isfinite(value) else None

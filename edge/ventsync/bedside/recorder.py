@@ -1,0 +1,101 @@
+"""One patient's recording: its pipeline, and everything that goes into its folder."""
+
+from collections import deque
+from datetime import UTC, datetime
+from typing import Any
+
+from ventsync.bedside import layout
+from ventsync.bedside.clock import SignalClock, WallClock, iso
+from ventsync.bedside.waveform import Item, WaveformEncoder
+from ventsync.bedside.writer import LogWriter
+from ventsync.engine import new_pipeline
+from ventsync.files import tables
+from ventsync.results import AlarmChange, Update
+from ventsync.version import VERSION
+
+TREND_MINUTES = 60
+
+
+class Recorder:
+    """`info` goes into recording.json; its `settings` and `engine` make the pipeline."""
+
+    def __init__(
+        self,
+        writer: LogWriter,
+        wall: WallClock,
+        clock: SignalClock,
+        info: dict[str, Any],
+        now_s: float,
+    ) -> None:
+        self.pipeline = new_pipeline(info["settings"], info["engine"], keep_index=True)
+        self.clock = clock
+        self.has_samples = False
+        self.breaths = 0
+        self.trend: deque[float | None] = deque(maxlen=TREND_MINUTES)
+        self._writer = writer
+        self._wall = wall
+        self._encoder = WaveformEncoder()
+        self._trend_minute = 0
+        opened_s = now_s + wall.offset_s
+        self.folder = writer.new_folder(
+            layout.folder_suffix(datetime.fromtimestamp(opened_s, UTC) if wall.is_set else None),
+            {
+                "ventsync_version": VERSION,
+                "opened_clock": iso(opened_s),
+                "clock_set": wall.is_set,
+                **info,
+            },
+        )
+        self.log_clock("opened", 0.0, now_s)
+
+    def log_item(self, item: Item, update: Update) -> None:
+        for hour, text in self._encoder.encode(item):
+            self._writer.add(self.folder, layout.waveform_name(hour), text)
+        self.log_update(update)
+
+    def log_update(self, update: Update) -> None:
+        for name, text in tables.update_rows(update, self.clock.text):
+            self._writer.add(self.folder, name, text)
+        self.folder.time_s = self.pipeline.time_s
+        self.breaths += len(update.breaths)
+        for point in update.index:
+            if (minute := int(point.time_s // 60)) > self._trend_minute:
+                self.trend.extend([None] * min(minute - self._trend_minute - 1, TREND_MINUTES))
+                self.trend.append(round(point.ai_percent, 1) if point.state == "ok" else None)
+                self._trend_minute = minute
+
+    def samples_arrived(self, now_s: float) -> None:
+        drift_s = self.clock.arrived(self.pipeline.time_s, now_s)
+        if not self.has_samples:
+            self.has_samples = True
+            self.log_clock("first_samples", 0.0, now_s)
+        elif drift_s:
+            self.log_clock("drift", drift_s, now_s)
+
+    def log_alarm(self, change: AlarmChange, now_s: float) -> None:
+        text = tables.alarm_rows([change], lambda time_s: self.clock.now_text(time_s, now_s))
+        self._writer.add(self.folder, tables.ALARMS, text)
+
+    def log_note(self, note: str, now_s: float) -> None:
+        time_s = self.pipeline.time_s
+        row = f"{time_s:.3f},{tables.text_cell(note)},{self.clock.now_text(time_s, now_s)}\n"
+        self._writer.add(self.folder, layout.NOTES, row)
+
+    def log_clock(self, event: str, step_s: float, now_s: float) -> None:
+        start = self.clock.start
+        cells = (
+            f"{self.pipeline.time_s:.3f}",
+            event,
+            f"{step_s:.3f}",
+            f"{self._wall.is_set:d}",
+            iso(now_s + self._wall.offset_s),
+            start.isoformat("T", "milliseconds") if start else "",
+        )
+        self._writer.add(self.folder, layout.CLOCK, ",".join(cells) + "\n")
+
+    def log_summary(self, rejected_lines: int, ended_by: str | None = None) -> None:
+        """`ended_by` stays null in a recording that is growing, or that lost its power."""
+        document = tables.summary_document(
+            self.pipeline.summary(), rejected_lines, self.clock.start, ended_by=ended_by
+        )
+        self.folder.summary = tables.summary_text(document)

@@ -1,0 +1,119 @@
+"""A live ventilator: its waveform port, a Puritan Bennett's settings port, and the link's health."""
+
+import select
+import time
+from typing import Any
+
+from ventsync.alarm import link
+from ventsync.bedside.clock import LiveClock, SignalClock, WallClock
+from ventsync.bedside.feed import Feed
+from ventsync.bedside.port import Port
+from ventsync.bedside.waveform import Item
+from ventsync.stream import Gap, Samples
+from ventsync.ventilators.driver import Driver
+from ventsync.ventilators.registry import new_driver, new_settings_driver
+
+NO_PORT = "no_port"
+# Some adapters hand over a few bytes each millisecond. Reading no more often than this saves
+# most of the monitor's CPU time, and is the longest that a byte waits.
+MIN_READ_INTERVAL_S = 0.010
+# With several adapters plugged in, a silent one gives way to the next.
+TRY_ANOTHER_AFTER_S = 90.0
+
+
+class SerialFeed(Feed):
+    kind = "port"
+    is_live = True
+
+    def __init__(self, settings: dict[str, Any]) -> None:
+        super().__init__()
+        name, second = settings["ventilator.name"], settings["ventilator.settings_port"]
+
+        def waveform_driver() -> Driver:
+            probe, baud = settings["ventilator.probe"], settings["ventilator.baud"]
+            return new_driver(name, probe, baud, settings["ventilator.parity"])
+
+        def settings_driver() -> Driver:
+            return new_settings_driver(name, settings["ventilator.settings_baud"])
+
+        self._main = Port(settings["ventilator.port"], waveform_driver, self.notes.append, second)
+        self._ports = [self._main]
+        if second:
+            self._ports.append(Port(second, settings_driver, self.notes.append))
+        self.ventilator, self.port = self._main.driver.name, self._main.wanted
+        self._watch = link.LinkWatch(self._main.driver.max_silence_s, time.monotonic())
+        self._read_s = 0.0
+        self._samples_s: float | None = None
+        self._gaps_s = 0.0  # what the driver has reported missing since then
+        self._status = ""
+
+    def read(self, timeout_s: float) -> list[Item]:
+        now_s = time.monotonic()
+        for port in self._ports:
+            port.open(now_s)
+        rest_s = min(self._read_s + MIN_READ_INTERVAL_S - now_s, timeout_s)
+        if rest_s > 0:
+            time.sleep(rest_s)
+            timeout_s -= rest_s
+        fds = [port.fd for port in self._ports if port.fd is not None]
+        readable = select.select(fds, [], [], timeout_s)[0]
+        now_s = time.monotonic()
+        if readable:
+            self._read_s = now_s
+        n_bytes, items = self._main.exchange(self._main.fd in readable, now_s)
+        self._account(n_bytes, items, now_s)
+        for port in self._ports[1:]:
+            items += port.exchange(port.fd in readable, now_s)[1]
+        return items
+
+    def _account(self, n_bytes: int, items: list[Item], now_s: float) -> None:
+        port, driver = self._main, self._main.driver
+        n_samples, signal_s = 0, 0.0
+        for item in items:
+            if isinstance(item, Samples):
+                n_samples += len(item.flow_lpm)
+                signal_s += len(item.flow_lpm) / item.rate_hz
+            elif isinstance(item, Gap):
+                self._gaps_s += item.duration_s
+        self._watch.max_silence_s = driver.max_silence_s
+        self._watch.note(n_bytes, n_samples, now_s)
+        self.ventilator, self.port = driver.name, port.path or port.wanted
+        self.rejected = port.rejected
+        if driver.status != self._status:
+            self._status = driver.status
+            if driver.status:
+                self.notes.append(driver.status)
+        if n_samples:
+            if self._samples_s is not None:
+                missing_s = now_s - self._samples_s - signal_s - self._gaps_s
+                if port.opened_s > self._samples_s:
+                    items.insert(0, Gap(round(max(0.0, missing_s), 3), "port_lost"))
+                elif missing_s > driver.max_silence_s:
+                    items.insert(0, Gap(round(missing_s, 3), "no_data"))
+            self._samples_s, self._gaps_s = now_s, 0.0
+        elif self._samples_s is None and now_s - port.opened_s > TRY_ANOTHER_AFTER_S:
+            # Only before the first sample: later, another port could be another patient.
+            port.opened_s = now_s
+            if port.has_alternative():
+                port.try_another()
+
+    def link(self, now_s: float) -> tuple[str, str]:
+        state, port = self._watch.state(now_s), self._main
+        if state == link.OK:
+            return state, ""
+        if port.fd is None and port.problem:
+            return (state if state == link.WAITING else NO_PORT), port.problem
+        if state == link.UNREADABLE:
+            driver = port.driver
+            return state, driver.status or (
+                f"bytes arrive, but they are not {driver.name} waveforms at {driver.baud} baud; "
+                "check the baud rate, the ventilator's port setting and ventilator.name"
+            )
+        return state, port.driver.status or f"nothing arrives on {port.path or port.wanted}"
+
+    def clock(self, wall: WallClock) -> SignalClock:
+        return LiveClock(wall)
+
+    def close(self) -> None:
+        for port in self._ports:
+            port.close()
