@@ -1,4 +1,5 @@
-/* The Puritan Bennett 840/980 text parser. A part of ventsync.h, which is the header to include. */
+/* Parsers of Puritan Bennett 840/980 text and of tables. A part of ventsync.h, which is the header
+ * to include. */
 #ifndef VENTSYNC_TEXT_H
 #define VENTSYNC_TEXT_H
 
@@ -51,5 +52,26 @@ void vs_pb840_init(vs_pb840 *parser);
 
 /* Refills `out` from its start. Returns the bytes used: fewer than `size` if a buffer filled up. */
 size_t vs_pb840_parse(vs_pb840 *parser, const uint8_t *data, size_t size, vs_pb840_output *out);
+
+#define VS_TABLE_MAX_COLUMNS 8
+
+/* Kinds of cell. */
+#define VS_CELL_POINT 0 /* a number with a decimal point */
+#define VS_CELL_COMMA 1 /* a number with a decimal comma */
+#define VS_CELL_CLOCK 2 /* a time of day, read as seconds since midnight; a date is passed over */
+#define VS_CELL_LABEL 3 /* any text, read as a hash of it */
+
+typedef struct {
+    uint8_t delimiter;              /* a space stands for any run of spaces and tabs */
+    int32_t min_fields, max_fields; /* a row outside these was cut short, or ran into the next */
+    int32_t n_columns;              /* how many to read */
+    int32_t fields[VS_TABLE_MAX_COLUMNS]; /* where each stands in a row, from 0 */
+    int32_t kinds[VS_TABLE_MAX_COLUMNS];
+} vs_table;
+
+/* Reads up to `max_rows` lines that are not empty, and returns how many. Each adds n_columns to
+ * `values`, NaN for what cannot be read, and the place where it begins to `offsets`. */
+size_t vs_table_parse(const vs_table *table, const uint8_t *data, size_t size, double *values,
+                      int64_t *offsets, size_t max_rows);
 
 #endif

@@ -1,4 +1,4 @@
-"""Opens a recording of any format, which it recognises by content."""
+"""Opens a recording of any format."""
 
 from __future__ import annotations
 
@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING
 from ventsync.errors import InputError
 from ventsync.files.byte_stream import ByteStream
 from ventsync.files.options import InputOptions
-from ventsync.files.pb840_file import Pb840Reader, is_pb840
 from ventsync.files.reader import Reader
-from ventsync.files.text import Text, line_blocks
+from ventsync.files.recognise import choose_reader
 from ventsync.stream import Samples
 
 if TYPE_CHECKING:
@@ -76,7 +75,7 @@ class Source:
                 self._reader: Reader = FolderReader(path)
             else:
                 self._stream = ByteStream(path)
-                self._reader = _choose_reader(self._stream, options)
+                self._reader = choose_reader(self._stream, options)
             any_samples = False
             for item in self._reader.items():
                 any_samples = any_samples or _has_samples(item)
@@ -102,12 +101,3 @@ def open_source(path: str | os.PathLike[str], options: InputOptions | None = Non
 
 def _has_samples(item: Item) -> bool:
     return isinstance(item, Samples) and len(item.flow_lpm) > 0
-
-
-def _choose_reader(stream: ByteStream, options: InputOptions) -> Reader:
-    if not stream.peek(1):
-        raise InputError("is empty")
-    text = Text(line_blocks(stream, options.encoding))
-    if is_pb840(text.head()):
-        return Pb840Reader(text, options)
-    raise InputError("holds no recording")
