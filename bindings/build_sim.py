@@ -1,0 +1,22 @@
+"""The cffi (API mode) build of sim_c. Run from the project's root, by setup.py."""
+
+import re
+from pathlib import Path
+
+from cffi import FFI
+
+HEADER = Path("sim_c/ventsync_sim.h")
+
+builder = FFI()
+builder.cdef(re.sub(r"(?m)^#(?!define \w+ \d).*$", "", HEADER.read_text(encoding="utf-8")))
+builder.set_source(
+    "ventsync.simulate._native",
+    f'#include "{HEADER.name}"',
+    sources=["sim_c/sim.c"],
+    depends=[str(HEADER)],
+    include_dirs=["sim_c"],
+    libraries=["m"],
+    # A fused multiply-add rounds differently from the twin, which has none.
+    extra_compile_args=["-std=c99", "-O3", "-ffp-contract=off", "-fno-math-errno"],
+    optional=True,
+)
