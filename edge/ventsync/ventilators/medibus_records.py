@@ -41,10 +41,7 @@ class RecordReader:
             if self._stray_bytes % RECORD_BYTES == 3:  # most of another record
                 self._timeline.lose("damaged", 1)
             return True
-        if byte < 0xC0:
-            good = self._value_byte(byte)
-        else:
-            good = byte < 0xD0 and self._command_byte(byte)
+        good = self._value_byte(byte) if byte < 0xC0 else byte < 0xD0 and self._command_byte(byte)
         if not good:
             self._drop_record()
             self._stray_bytes = 1
