@@ -1,0 +1,94 @@
+"""The results of one period, ready to be counted and drawn."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ventsync.report.columns import Columns, where
+from ventsync.report.episode_spans import PATIENT_CONDITIONS
+from ventsync.report.packing import Floats
+
+
+class Gap(NamedTuple):
+    start_s: float
+    end_s: float
+    reason: str
+
+
+@dataclass
+class Alarm:
+    """One occurrence of a condition, cut to the period."""
+
+    condition: str
+    start_s: float
+    end_s: float
+    began_earlier: bool = False
+    still_on: bool = True
+    pauses: int = 0
+
+    @property
+    def technical(self) -> bool:
+        return self.condition not in PATIENT_CONDITIONS
+
+
+def pair_alarms(
+    changes: Iterable[tuple[float, str, str]], start_s: float, end_s: float
+) -> list[Alarm]:
+    """Joins each start to its end, from (time, condition, state) in order of time."""
+    alarms = []
+    active: dict[str, Alarm] = {}
+    for time_s, condition, state in changes:
+        if time_s > end_s:
+            break
+        if state == "start" and condition not in active:
+            active[condition] = Alarm(condition, max(time_s, start_s), end_s, time_s < start_s)
+            alarms.append(active[condition])
+        elif state == "pause" and condition in active and time_s >= start_s:
+            active[condition].pauses += 1
+        elif state == "end" and condition in active:
+            alarm = active.pop(condition)
+            alarm.end_s, alarm.still_on = time_s, False
+    return [alarm for alarm in alarms if alarm.end_s > start_s or not alarm.began_earlier]
+
+
+@dataclass(frozen=True)
+class Findings:
+    start_s: float
+    end_s: float
+    settings: dict[str, Any]
+    breaths: Columns
+    events: Columns  # of every method
+    index: Columns
+    alarms: list[Alarm]
+    gaps: list[Gap]
+    vent_settings: list[tuple[float, str, str]]
+
+    @property
+    def duration_s(self) -> float:
+        return self.end_s - self.start_s
+
+    @property
+    def method(self) -> str:
+        """The method that drives the alarm, and that the page speaks of unless it says so."""
+        return str(self.settings["alarm.method"])
+
+    @property
+    def threshold_percent(self) -> float:
+        return float(self.settings["alarm.ai_percent"])
+
+    @cached_property
+    def main_events(self) -> Columns:
+        return self.events_of(self.method)
+
+    @cached_property
+    def breath_s(self) -> Floats:
+        """How long each breath lasted, lost samples aside."""
+        whole_s = np.nan_to_num(self.breaths["ti_s"]) + np.nan_to_num(self.breaths["te_s"])
+        lasted_s: Floats = np.maximum(whole_s - np.nan_to_num(self.breaths["missing_s"]), 0)
+        return lasted_s
+
+    def events_of(self, method: str) -> Columns:
+        return where(self.events, self.events["method"] == method)

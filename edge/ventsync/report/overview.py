@@ -1,0 +1,136 @@
+"""The figures of the first screen."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from ventsync.report.columns import Columns, where
+from ventsync.report.episode_spans import merged
+from ventsync.report.findings import Findings
+from ventsync.results import ARTEFACT, INEFFECTIVE_EFFORT, NAN, TIMING_TYPES
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What one method made of some breaths."""
+
+    breaths: int  # those that it judges
+    events: int  # those that it counts
+    ai_percent: float
+    types: Counter[str]  # every event, counted or not
+    counted_types: Counter[str]
+
+    @property
+    def dominant_type(self) -> str:
+        return next((name for name, _ in self.counted_types.most_common(1)), "")
+
+
+def tally(method: str, breaths: Columns, events: Columns) -> Tally:
+    """`events` are the method's own. Only ventsync leaves out artefacts: the papers do not."""
+    judged = int((breaths["usable"] > 0).sum()) if method == "ventsync" else len(breaths["usable"])
+    counted = Counter(events["type"][events["counted"] > 0].tolist())
+    cycles = judged + counted[INEFFECTIVE_EFFORT]
+    ai_percent = 100 * counted.total() / cycles if cycles else NAN
+    return Tally(judged, counted.total(), ai_percent, Counter(events["type"].tolist()), counted)
+
+
+@dataclass(frozen=True)
+class Episode:
+    start_s: float
+    end_s: float
+    alarmed: bool
+    peak_percent: float
+    dominant_type: str
+    busiest_s: float  # an event where they come thickest
+
+
+def episode(findings: Findings, start_s: float, end_s: float, alarmed: bool) -> Episode:
+    # The events that raised an alarm came before it did.
+    from_s = start_s - (findings.settings["alarm.window_s"] if alarmed else 0)
+    events = _between(findings.main_events, from_s, end_s)
+    events = where(events, events["counted"] > 0)
+    times = events["time_s"]
+    busiest_s = start_s
+    if len(times):
+        near = np.searchsorted(times, times + 15) - np.searchsorted(times, times - 15)
+        busiest_s = float(times[near.argmax()])
+    peak = np.fmax.reduce(_between(findings.index, start_s, end_s)["ai_percent"], initial=NAN)
+    dominant = Counter(events["type"].tolist()).most_common(1)
+    return Episode(
+        start_s, end_s, alarmed, float(peak), dominant[0][0] if dominant else "", busiest_s
+    )
+
+
+def episodes(findings: Findings) -> list[Episode]:
+    spans = merged((each.start_s, each.end_s) for each in findings.alarms if not each.technical)
+    return [episode(findings, start_s, end_s, True) for start_s, end_s in spans]
+
+
+def worst_episode(findings: Findings) -> Episode | None:
+    """The alarm episode with the highest AI or, with no alarm, the window with the highest."""
+    if alarmed := episodes(findings):
+        return max(alarmed, key=lambda e: (np.nan_to_num(e.peak_percent), e.end_s - e.start_s))
+    ai_percent = np.nan_to_num(findings.index["ai_percent"])
+    if not ai_percent.any():
+        return None
+    end_s = float(findings.index["time_s"][ai_percent.argmax()])
+    start_s = max(findings.start_s, end_s - findings.settings["alarm.window_s"])
+    return episode(findings, start_s, end_s, False)
+
+
+def _between(columns: Columns, start_s: float, end_s: float) -> Columns:
+    first = np.searchsorted(columns["time_s"], start_s)
+    last = np.searchsorted(columns["time_s"], end_s, "right")
+    return {name: column[first:last] for name, column in columns.items()}
+
+
+@dataclass(frozen=True)
+class Overview:
+    tally: Tally
+    timing_percent: float
+    usable_s: float
+    unusable_s: float  # artefacts and damaged breaths
+    gap_s: float
+    judged_s: float  # while the sliding window gave an index
+    above_s: float
+    episodes: list[Episode]
+    technical_alarms: int
+    worst: Episode | None
+
+    @property
+    def alarm_s(self) -> float:
+        return sum(each.end_s - each.start_s for each in self.episodes)
+
+    @property
+    def artefacts(self) -> int:
+        return self.tally.types[ARTEFACT]
+
+
+def overview(findings: Findings, episode_s: float | None = None) -> Overview:
+    """The episode singled out is the worst, or else the one that began at `episode_s`."""
+    alarmed = episodes(findings)
+    events, breaths = findings.main_events, findings.breaths
+    whole = tally(findings.method, breaths, events)
+    mistimed = np.intersect1d(
+        events["breath"][np.isin(events["type"], TIMING_TYPES)],
+        breaths["breath"][breaths["usable"] > 0],
+    )
+    judges_timing = findings.method == "ventsync" and whole.breaths
+    # The last breath may run on past the period's end.
+    breath_s = np.minimum(findings.breath_s, findings.end_s - breaths["start_s"])
+    ai_percent = findings.index["ai_percent"]
+    steps_s = np.diff(findings.index["time_s"])
+    step_s = float(np.median(steps_s)) if len(steps_s) else 1.0
+    return Overview(
+        tally=whole,
+        timing_percent=100 * len(mistimed) / whole.breaths if judges_timing else NAN,
+        usable_s=float(breath_s[breaths["usable"] > 0].sum()),
+        unusable_s=float(breath_s[breaths["usable"] <= 0].sum()),
+        gap_s=sum(gap.end_s - gap.start_s for gap in findings.gaps),
+        judged_s=step_s * int(np.isfinite(ai_percent).sum()),
+        above_s=step_s * int((ai_percent >= findings.threshold_percent).sum()),
+        episodes=alarmed,
+        technical_alarms=sum(alarm.technical for alarm in findings.alarms),
+        worst=next((e for e in alarmed if e.start_s == episode_s), None) or worst_episode(findings),
+    )

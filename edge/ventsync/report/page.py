@@ -1,0 +1,165 @@
+"""Turns the contents of a report into its page."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Collection
+from functools import cache
+from itertools import groupby
+from pathlib import Path
+
+import jinja2
+
+from ventsync.errors import InputError
+from ventsync.report import bundle, drawings, wording
+from ventsync.report.breakdown import groups
+from ventsync.report.bundle import content_security_policy
+from ventsync.report.contents import Contents
+from ventsync.report.excerpt import by_interest, stretches
+from ventsync.report.findings import Findings
+from ventsync.report.overview import episode, overview, tally
+from ventsync.report.payload import payload
+from ventsync.report.times import Clock, duration
+from ventsync.report.track import WINDOW_S
+from ventsync.version import VERSION
+
+__all__ = ["MAX_BYTES", "content_security_policy", "render"]
+
+MAX_BYTES = 24_000_000
+# The longest that the lists of alarms, gaps and settings get. The trends show every one.
+MAX_ROWS = 100
+# A file name may hold bytes that are not UTF-8, and HTML has no place for control characters.
+_NOT_TEXT = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def render(contents: Contents, max_bytes: int = MAX_BYTES, episode_s: float | None = None) -> str:
+    """The page, with waveforms left out until it fits.
+
+    With `episode_s`, it is the short report of the alarm episode that began then.
+    """
+    findings = contents.findings()
+    clock = Clock(contents.start_clock, findings.start_s, findings.end_s)
+    figures = _figures(contents, findings, clock, episode_s)
+
+    def page_without(left_out: Collection[int]) -> str:
+        return (
+            _environment()
+            .get_template("page.html")
+            .render(
+                figures,
+                payload=payload(contents, findings, clock, left_out),
+                left_out=stretches(left_out, findings),
+                max_mb=f"{max_bytes / 1e6:g}",
+            )
+        )
+
+    costs = _window_bytes(contents, findings)
+    dullest_last = by_interest(findings, sorted(costs.keys() - contents.dropped_windows))
+    left_out = set(contents.dropped_windows)
+    excess = sum(costs[window] for window in dullest_last) - max_bytes
+    while True:
+        while excess > 0 and dullest_last:
+            left_out.add(window := dullest_last.pop())
+            excess -= costs[window]
+        page = page_without(left_out)
+        size = len(page.encode())
+        if size <= max_bytes:
+            return page
+        if not dullest_last:
+            raise InputError(f"even without waveforms the report takes {size / 1e6:.1f} MB")
+        # A little more, since each stretch left out is itself listed.
+        excess = size - max_bytes + max_bytes // 200
+
+
+def _window_bytes(contents: Contents, findings: Findings) -> Counter[int]:
+    """A low estimate of what each window adds to the page."""
+    costs: Counter[int] = Counter()
+    for block in contents.waveform.blocks + contents.effort.blocks:
+        costs[block.window] += len(block.packed) * 4 // 3
+    for times_s in (findings.breaths["start_s"], findings.events["time_s"]):
+        for window, rows in Counter((times_s // WINDOW_S).astype(int).tolist()).items():
+            costs[window] += 6 * rows
+    return costs
+
+
+def _figures(
+    contents: Contents, findings: Findings, clock: Clock, episode_s: float | None
+) -> dict[str, object]:
+    summary = overview(findings, episode_s)
+    brief = episode_s is not None
+    rows = [] if brief else groups(findings, clock)
+    types = [name for name in wording.KINDS if summary.tally.types[name]]
+    # Where the list must be cut short, the alarms about the patient are the last to go.
+    alarms = sorted(findings.alarms, key=lambda alarm: alarm.technical)[:MAX_ROWS]
+    gaps = sorted(findings.gaps, key=lambda gap: gap.start_s - gap.end_s)[: MAX_ROWS // 5]
+    return {
+        "contents": contents,
+        "findings": findings,
+        "clock": clock,
+        "brief": brief,
+        "overview": summary,
+        "groups": rows,
+        "spreads": drawings.Spreads(rows),
+        "tallies": {
+            method: tally(method, findings.breaths, findings.events_of(method))
+            for method in contents.methods
+        },
+        "types": types,
+        "examples": {name: drawings.example(findings, contents.waveform, name) for name in types},
+        "alarms": [
+            (alarm, episode(findings, alarm.start_s, alarm.end_s, True))
+            for alarm in sorted(alarms, key=lambda alarm: alarm.start_s)
+        ],
+        "gaps": sorted(gaps),
+        "vent_settings": _setting_changes(findings),
+    }
+
+
+def _setting_changes(findings: Findings) -> list[tuple[float, list[str]]]:
+    """The settings in force at the start, then each later change."""
+    changes = []
+    for time_s, together in groupby(
+        findings.vent_settings, lambda change: max(change[0], findings.start_s)
+    ):
+        latest = {name: value for _, name, value in together}
+        changes.append((time_s, [wording.setting_words(*each) for each in latest.items()]))
+    return changes
+
+
+def _figure(value: float, decimals: int = 0, unit: str = "") -> str:
+    return f"{value:,.{decimals}f}{unit}" if math.isfinite(value) else "\N{EN DASH}"
+
+
+def _share(part: float, whole: float) -> str:
+    """A percentage that never rounds "some" to none, or "nearly all" to all."""
+    if whole <= 0:
+        return "\N{EN DASH}"
+    percent = 100 * part / whole
+    if 0 < percent < 1:
+        return "<1%"
+    return ">99%" if 99 < percent < 99.95 else f"{min(percent, 100):.0f}%"
+
+
+def _count(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def _printable(value: object) -> object:
+    return _NOT_TEXT.sub("\ufffd", value) if type(value) is str else value
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        finalize=_printable,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(figure=_figure, share=_share, counted=_count, duration=duration)
+    environment.globals.update(
+        bundle=bundle, drawings=drawings, wording=wording, version=VERSION, max_rows=MAX_ROWS
+    )
+    return environment

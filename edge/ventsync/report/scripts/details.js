@@ -1,0 +1,108 @@
+// The side panel: the chosen event's evidence, and the chosen breath's measurements.
+import { breathAt, eventsBetween, eventsOf, kinds, report } from "./data.js";
+import { byId, element, fill, glyph } from "./dom.js";
+import { durationText, momentText, numberText } from "./format.js";
+import { decisionOn, matchOf } from "./labels.js";
+import { onChange, state } from "./state.js";
+
+const MEASURES = [
+  ["Ti", "ti_s", 2, "s"],
+  ["Inhaled", "tvi_ml", 0, "mL"],
+  ["PIP", "pip_cmh2o", 1, "cmH₂O"],
+  ["Te", "te_s", 2, "s"],
+  ["Exhaled", "tve_ml", 0, "mL"],
+  ["PEEP", "peep_cmh2o", 1, "cmH₂O"],
+];
+
+const fact = (name, ...words) => [element("dt", name), element("dd", ...words)];
+const typeHeading = (type, time) =>
+  element("h3", glyph(type), ` ${kinds[type].name}`, element("span.hint", momentText(time, true)));
+const evidenceText = (value) =>
+  String(Math.abs(value) < 100 ? +value.toPrecision(3) : Math.round(value)).replace("-", "−");
+
+function labelWords(event) {
+  const label = decisionOn(event);
+  if (!label) return matchOf(event) ? "matches one of your labels" : "not labelled";
+  return label.decision === "retyped"
+    ? `retyped as ${kinds[label.type].name.toLowerCase()}`
+    : label.decision;
+}
+
+function othersOn(event) {
+  const breath = breathAt(event.time_s);
+  const flagged = (method) =>
+    method !== event.method &&
+    breath &&
+    eventsBetween(method, breath.start_s - 0.002, breath.end_s - 0.002).length;
+  return report.methods.filter(flagged).join(", ") || "no other method";
+}
+
+function eventDetails(event) {
+  const [rule, unit] = report.rules[event.rule];
+  const amount = (value) => `${evidenceText(value)}\u00a0${unit}`.trim();
+  const evidence = [
+    rule,
+    Number.isFinite(event.value) && [": ", element("strong", amount(event.value))],
+    Number.isFinite(event.threshold) && ` (limit\u00a0${amount(event.threshold)})`,
+  ];
+  const sizeUnit = report.units[event.size_unit.toLowerCase()] ?? event.size_unit;
+  return [
+    typeHeading(event.type, event.time_s),
+    element(
+      "dl.facts",
+      fact("Evidence", ...evidence),
+      Number.isFinite(event.size) && fact("Size", `${evidenceText(event.size)} ${sizeUnit}`),
+      fact(
+        "Method",
+        event.method,
+        event.counted ? ", counted in its AI" : ", not counted in its AI",
+      ),
+      fact("Also flagged", othersOn(event)),
+      fact("Your label", labelWords(event)),
+    ),
+  ];
+}
+
+function chosenDetails() {
+  const { event, label, stretch } = state;
+  if (event) return eventDetails(event);
+  if (label) {
+    const length = label.end_s - label.start_s;
+    const words = `Your label${length ? `, over ${durationText(length)}` : ""}. ${kinds[label.type].meaning}`;
+    return [typeHeading(label.type, label.start_s), element("p", words)];
+  }
+  if (stretch) {
+    const heading = element("h3", `${durationText(stretch[1] - stretch[0])} selected`);
+    return [heading, element("p.hint", "Label it, or mark it as reviewed, below the curves.")];
+  }
+  const words = eventsOf(state.method).length
+    ? "Click a mark, or press Next, to see an event's evidence."
+    : `Method ${state.method} flagged nothing here. You can still add labels of your own.`;
+  return [element("h3", "No event chosen"), element("p.hint.screen-only", words)];
+}
+
+function breathDetails(breath) {
+  if (!breath) return element("p.hint", "No breath at the chosen time.");
+  const traits = [
+    breath.trigger && `${breath.trigger}-triggered`,
+    breath.control && `${breath.control} control`,
+    !breath.usable && "not usable",
+  ];
+  const measure = ([name, key, decimals, unit]) =>
+    element("div", fact(name, numberText(breath[key], decimals), element("small", ` ${unit}`)));
+  return [
+    element(
+      "h3",
+      `Breath ${numberText(breath.breath)}`,
+      element("span.hint", traits.filter(Boolean).join(", ")),
+    ),
+    element("dl.measures", MEASURES.map(measure)),
+  ];
+}
+
+export function showDetails() {
+  onChange(() => {
+    fill(byId("event-panel"), chosenDetails());
+    fill(byId("breath-panel"), breathDetails(breathAt(state.point)));
+  });
+}

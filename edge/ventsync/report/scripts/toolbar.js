@@ -1,0 +1,106 @@
+// The viewer's buttons, menus and keys.
+import { eventsOf, kinds, report } from "./data.js";
+import { byId, fill } from "./dom.js";
+import { countText } from "./format.js";
+import { neighbour, pan, step, steps, zoom } from "./navigation.js";
+import { change, onChange, state } from "./state.js";
+
+// Each key presses a button, so it does nothing that the button would not.
+const KEYS = {
+  arrowright: "next",
+  arrowleft: "previous",
+  "shift arrowright": "pan-on",
+  "shift arrowleft": "pan-back",
+  n: "next",
+  p: "previous",
+  "+": "zoom-in",
+  "=": "zoom-in",
+  "-": "zoom-out",
+  c: "confirm",
+  x: "reject",
+  delete: "unlabel",
+  a: "add",
+  r: "review",
+  u: "undo",
+};
+
+function onKey(press) {
+  if (press.target.matches("input[type=text]")) {
+    if (press.key === "Enter") press.target.blur();
+    return;
+  }
+  if (press.ctrlKey || press.metaKey || press.altKey || press.target.matches("select")) return;
+  if (press.key === "Escape") return change({ stretch: null, selecting: false });
+  const key = press.key.toLowerCase();
+  const id = (press.shiftKey && KEYS[`shift ${key}`]) || KEYS[key];
+  if (!id) return;
+  press.preventDefault();
+  // Nothing is labelled out of sight: from elsewhere on the page, only stepping works.
+  const { top, bottom } = byId("wave-charts").getBoundingClientRect();
+  const middle = (top + bottom) / 2;
+  if (middle < 0 || middle > innerHeight) {
+    if (id !== "next" && id !== "previous") return;
+    byId("waveforms").scrollIntoView();
+  }
+  byId(id).click();
+}
+
+function listStepTypes() {
+  const events = eventsOf(state.method);
+  const found = new Set(events.map((event) => event.type));
+  const options = [
+    new Option("All events", ""),
+    events.some((event) => !event.counted) && new Option("Those in the AI", "counted"),
+    new Option("Unlabelled events", "open"),
+    ...Object.keys(kinds).map((type) => found.has(type) && new Option(kinds[type].name, type)),
+  ];
+  fill(byId("step-type"), options);
+  if (!options.some((option) => option.value === state.stepType)) state.stepType = "";
+  byId("step-type").value = state.stepType;
+}
+
+export function showToolbar() {
+  byId("method").append(...report.methods.map((method) => new Option(method)));
+  const clicks = {
+    previous: () => step(-1),
+    next: () => step(1),
+    "pan-back": () => pan(-0.8),
+    "pan-on": () => pan(0.8),
+    "zoom-in": () => zoom(1 / 1.6),
+    "zoom-out": () => zoom(1.6),
+    "select-tool": () => change({ selecting: !state.selecting, stretch: null }),
+  };
+  for (const [id, action] of Object.entries(clicks)) byId(id).addEventListener("click", action);
+  byId("method").addEventListener("change", ({ target }) =>
+    change({ method: target.value, event: null }),
+  );
+  byId("step-type").addEventListener("change", ({ target }) => change({ stepType: target.value }));
+  byId("all-methods").addEventListener("change", ({ target }) =>
+    change({ allMethods: target.checked }),
+  );
+  document.addEventListener("keydown", onKey);
+
+  // A menu used with the mouse gives the keys back. One used with the keys keeps them.
+  let pointing = false;
+  document.addEventListener("pointerdown", () => (pointing = true), true);
+  document.addEventListener("keydown", () => (pointing = false), true);
+  document.addEventListener(
+    "change",
+    ({ target }) => pointing && target.matches("select") && target.blur(),
+  );
+
+  let listedMethod;
+  onChange(() => {
+    if (listedMethod !== state.method) listStepTypes();
+    listedMethod = byId("method").value = state.method;
+    const events = steps();
+    const place = events.indexOf(state.event);
+    const total = countText(events.length, "event");
+    byId("position").textContent =
+      place < 0 ? total : `${(place + 1).toLocaleString("en")} of ${total}`;
+    byId("previous").disabled = !neighbour(-1, events);
+    byId("next").disabled = !neighbour(1, events);
+    byId("select-tool").ariaPressed = state.selecting;
+    byId("wave-charts").classList.toggle("selecting", state.selecting);
+  });
+}
