@@ -3,6 +3,9 @@
  * edge/ventsync/core/ is its twin, file for file. Both give the same bits if this is compiled
  * with -ffp-contract=off. The bindings read this header, so it holds only declarations and
  * #defines of plain integers.
+ *
+ * Flow is in L/min (positive into the patient) and pressure in cmH2O. A tick is one sample at
+ * VS_RATE_HZ. The kernels take finite samples only; vs_feed() takes anything.
  */
 #ifndef VENTSYNC_H
 #define VENTSYNC_H
@@ -11,5 +14,168 @@
 #include <stdint.h>
 
 #include "ventsync_text.h"
+
+#define VS_RATE_HZ 50          /* every input is brought to this rate */
+#define VS_HISTORY 100         /* ticks kept from before a breath's start */
+#define VS_MAX_BREATH 1500     /* a longer breath is cut here */
+#define VS_BUFFER 1600         /* VS_HISTORY + VS_MAX_BREATH */
+#define VS_MAX_MEDIAN 1000     /* the most breaths in a running median */
+#define VS_MAX_FINDINGS 32     /* of each kind in one breath */
+#define VS_BREATH_START 1      /* kinds of mark */
+#define VS_BREATH_END 2
+#define VS_DEFLECTION 0        /* kinds of finding */
+#define VS_EFFORT 1
+
+/* Results hold doubles only, so that a binding can unpack them as plain rows. NaN is a
+ * measurement that could not be made. */
+
+typedef struct {
+    double ti_ticks; /* to the start of expiratory flow, so with any pause */
+    double flow_ticks; /* to the end of inspiratory flow */
+    double peak_exp_tick;
+    double peak_insp_lpm;
+    double peak_exp_lpm; /* positive */
+    double tvi_ml;
+    double tve_ml;
+    double pip_cmh2o;
+    double peep_cmh2o;
+    double volume_control; /* 1 or 0 */
+} vs_shape;
+
+typedef struct {
+    double tau_s;
+    double a_diff_ml;
+} vs_decay;
+
+typedef struct {
+    double tick; /* of the flow's turning point */
+    double fdef_lpm;
+    double pdef_cmh2o;
+} vs_deflection;
+
+/* For a resistance R, AUC Edrs is pressure_term - R * flow_term. */
+typedef struct {
+    double resistance_cmh2o_s_l;
+    double pressure_term;
+    double flow_term;
+} vs_mechanics;
+
+typedef struct {
+    double kind;
+    double tick;  /* from the breath's start */
+    double value; /* a deflection's fall in L/min, or an effort's probability */
+    double size;  /* a deflection's length in s, or an effort's size in cmH2O */
+} vs_finding;
+
+typedef struct {
+    double start_tick;  /* from the last vs_restart() */
+    double closed_tick; /* when its end became known */
+    double ticks;
+    double lost_ticks;
+    double cut;    /* 1 if the data stopped, or the buffer filled, before it ended */
+    double number; /* the ventilator's, or -1 */
+    double findings;
+    vs_shape shape;
+    double insp_flow_segments;
+    double insp_pressure_segments;
+    double exp_flow_segments;
+    vs_decay decay;
+    vs_decay median_decay;
+    vs_deflection deflection;
+    double resistance_cmh2o_s_l;
+    double auc_edrs_cmh2o_l;
+    double median_auc_edrs_cmh2o_l;
+} vs_breath;
+
+typedef struct {
+    double k_q_insp; /* ALIEN's fractions, equations 1 to 3 */
+    double k_p_insp;
+    double k_q_exp;
+    int smoothing_ticks; /* moving average before counting segments; 1 is none */
+    int alien_median_breaths;     /* 1 to VS_MAX_MEDIAN */
+    int elastance_median_breaths; /* likewise */
+    double deflection_lpm; /* a deflection beyond both of these is a finding */
+    double deflection_s;
+} vs_config;
+
+/* Kernels. Each takes one breath of n >= 1 ticks, or the part that it names. */
+
+void vs_measure(const double *flow, const double *pressure, int n, vs_shape *shape);
+
+/* How often the gradient keeps one sign for a net change of `threshold` or more. */
+int vs_count_segments(const double *signal, int n, double threshold, int smoothing_ticks);
+
+/* `flow` runs from the peak of expiratory flow to the breath's end. */
+void vs_fit_decay(const double *flow, int n, vs_decay *decay);
+
+/* Searches ticks `from` to n. Returns the number of findings, at most VS_MAX_FINDINGS. */
+int vs_find_deflections(const double *flow, const double *pressure, int from, int n,
+                        const vs_config *config, vs_deflection *largest, vs_finding *findings);
+
+/* `flow` and `pressure` are the inspiration. */
+void vs_fit_mechanics(const double *flow, const double *pressure, int n, double peep_cmh2o,
+                      vs_mechanics *mechanics);
+
+/* The members of the state below are private. */
+
+typedef struct {
+    int capacity, count, oldest;
+    double arrived[VS_MAX_MEDIAN], sorted[VS_MAX_MEDIAN];
+} vs_median;
+
+void vs_median_init(vs_median *median, int capacity);
+
+/* Adds `value` unless it is NaN. Returns the median, or NaN while there is none. */
+double vs_median_add(vs_median *median, double value);
+
+typedef struct {
+    double step, phase, flow, pressure;
+    int primed;
+} vs_resampler;
+
+typedef struct {
+    int inspiring, rise_ticks, trough_age;
+    double rise_sum, trough_cmh2o, base_cmh2o, peak_lpm, peak_cmh2o, leak_lpm, typical_lpm;
+    double cycle_sum, cycle_ticks;
+} vs_segmenter;
+
+typedef struct {
+    vs_config config;
+    vs_resampler resampler;
+    vs_segmenter segmenter;
+    vs_median tau, a_diff, resistance, edrs;
+    double ticks;
+    int length, open, lost, number, primed;
+    double flow[VS_BUFFER], pressure[VS_BUFFER];
+} vs_core;
+
+/* The stream. */
+
+typedef struct {
+    const double *flow, *pressure; /* NaN, or an impossible value, is a lost sample */
+    size_t samples;
+    const int *marks; /* triples of sample index, kind and breath number, in order */
+    size_t mark_count;
+    int marked; /* 0 finds the breaths from flow and pressure alone */
+    size_t next_sample, next_mark; /* start at 0; vs_feed() moves them on */
+} vs_input;
+
+typedef struct {
+    vs_breath *breaths;
+    vs_finding *findings; /* room for 2 * VS_MAX_FINDINGS for each breath */
+    size_t capacity;      /* in breaths, 2 or more */
+    size_t breath_count, finding_count; /* the caller empties the output by zeroing these */
+} vs_output;
+
+void vs_init(vs_core *core, const vs_config *config);
+
+/* Begins an unbroken run of samples at 25 to 1000 Hz. The patient's baselines are kept. */
+void vs_restart(vs_core *core, double rate_hz);
+
+/* Returns 1 when the input is used up, or 0 if the output must be emptied first. */
+int vs_feed(vs_core *core, vs_input *input, vs_output *output);
+
+/* Ends the run, and gives out the breath in progress. Needs room for one breath. */
+void vs_flush(vs_core *core, vs_output *output);
 
 #endif

@@ -1,0 +1,27 @@
+"""The core's constants and small helpers. Twin of core_c/internal.h."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    Signal = Sequence[float]
+    # kind, tick from the breath's start, value, size: see vs_finding in ventsync.h
+    Finding = tuple[float, float, float, float]
+
+RATE_HZ = 50
+TICK_S = 0.02
+ML_PER_LPM_TICK = 1.0 / 3.0
+HISTORY = 100
+MAX_BREATH = 1500
+MAX_FINDINGS = 32
+DEFLECTION = 0
+EFFORT = 1
+NAN = float("nan")
+
+
+def total(signal: "Signal", start: int, stop: int) -> float:
+    """Adds from left to right, as C does. The built-in sum() of Python 3.12 rounds otherwise."""
+    result = 0.0
+    for i in range(start, stop):
+        result += signal[i]
+    return result

@@ -1,0 +1,93 @@
+"""The C engine behind the methods of its twin, ventsync.core.stream.Core."""
+
+from __future__ import annotations
+
+from struct import Struct
+
+from ventsync.native._native import ffi, lib
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+
+    from ventsync.core.stream import Row
+    from ventsync.settings import Settings
+
+_CAPACITY = 128
+_BREATH = Struct(f"{ffi.sizeof('vs_breath') // 8}d")
+_FINDING = Struct(f"{ffi.sizeof('vs_finding') // 8}d")
+_FINDING_COUNT = ffi.offsetof("vs_breath", "findings") // 8
+
+
+def new_config(settings: Settings) -> object:
+    return ffi.new(
+        "vs_config *",
+        {
+            "k_q_insp": settings["alien.k_q_insp"],
+            "k_p_insp": settings["alien.k_p_insp"],
+            "k_q_exp": settings["alien.k_q_exp"],
+            "smoothing_ticks": settings["alien.smoothing_samples"],
+            "alien_median_breaths": settings["alien.median_breaths"],
+            "elastance_median_breaths": settings["elastance.median_breaths"],
+            "deflection_lpm": settings["ventilateview.deflection_lpm"],
+            "deflection_s": settings["ventilateview.deflection_s"],
+        },
+    )
+
+
+class Core:
+    name = "c"
+
+    def __init__(self, settings: Settings) -> None:
+        self._core = ffi.new("vs_core *")
+        lib.vs_init(self._core, new_config(settings))
+        # Named here, because a struct's pointers do not keep their memory alive.
+        self._breaths = ffi.new("vs_breath[]", _CAPACITY)
+        self._findings = ffi.new("vs_finding[]", _CAPACITY * 2 * lib.VS_MAX_FINDINGS)
+        self._output = ffi.new("vs_output *", (self._breaths, self._findings, _CAPACITY))
+
+    @property
+    def ticks(self) -> int:
+        return int(self._core.ticks)
+
+    def restart(self, rate_hz: float) -> None:
+        lib.vs_restart(self._core, rate_hz)
+
+    def feed(
+        self, flow_lpm: array[float], pressure_cmh2o: array[float], marks: array[int] | None
+    ) -> list[Row]:
+        if len(flow_lpm) != len(pressure_cmh2o) or (marks is not None and marks.itemsize != 4):
+            raise ValueError("flow and pressure must be equally long, and marks an array('i')")
+        flow = ffi.from_buffer("double[]", flow_lpm)
+        pressure = ffi.from_buffer("double[]", pressure_cmh2o)
+        triples = ffi.from_buffer("int[]", b"" if marks is None else marks)
+        samples = min(len(flow), len(pressure))
+        fields = (flow, pressure, samples, triples, len(triples) // 3, marks is not None)
+        source = ffi.new("vs_input *", fields)
+        rows: list[Row] = []
+        while True:
+            done = lib.vs_feed(self._core, source, self._output)
+            self._drain(rows)
+            if done:
+                return rows
+
+    def flush(self) -> list[Row]:
+        rows: list[Row] = []
+        lib.vs_flush(self._core, self._output)
+        self._drain(rows)
+        return rows
+
+    def _drain(self, rows: list[Row]) -> None:
+        output = self._output
+        if not output.breath_count:
+            return
+        size = output.finding_count * _FINDING.size
+        findings = list(_FINDING.iter_unpack(ffi.buffer(self._findings, size)))
+        used = 0
+        for row in _BREATH.iter_unpack(
+            ffi.buffer(self._breaths, output.breath_count * _BREATH.size)
+        ):
+            count = int(row[_FINDING_COUNT])
+            rows.append((row, findings[used : used + count]))
+            used += count
+        output.breath_count = output.finding_count = 0
