@@ -2,6 +2,11 @@
 
 from ventsync.errors import SettingError
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ventsync.pipeline import Pipeline
+    from ventsync.settings import Settings
+
 ENGINES = ("c", "python")
 
 
@@ -22,3 +27,19 @@ def resolve_engine(name: str | None = None) -> str:
             ) from None
         return "python"
     return "c"
+
+
+def new_pipeline(
+    settings: "Settings | None" = None,
+    engine: str | None = None,
+    keep_index: bool = False,
+    keep_effort: bool = False,
+) -> "Pipeline":
+    """`keep_index` adds a point for each second to the updates, `keep_effort` the effort curve."""
+    from ventsync.pipeline import Pipeline
+
+    if resolve_engine(engine) == "python":
+        return Pipeline(settings, None, keep_index, keep_effort)
+    from ventsync.native.core import Core
+
+    return Pipeline(settings, Core, keep_index, keep_effort)
