@@ -69,7 +69,7 @@ static int start_breath(sim_state *s, double now, int event) {
         s->due = larger(s->due, now) + s->period;
     }
     s->phase = SIM_INSPIRATION;
-    s->target = s->pressure;
+    s->target = s->pressure + s->kick + s->source_r * (s->inflow - s->source_trim * s->slow_inflow);
     s->target_rate = s->top_flow = s->breath_volume = s->scoop = 0.0;
     return event;
 }
@@ -144,9 +144,10 @@ static valves move_valves(sim_state *s, double now, double slosh) {
         s->valve += dt * s->valve_rate;
         v.in_g = s->demand_g;
         v.in_p = s->peep;
-        v.out_g = 1.0 / valve_r;
+        v.out_g = 1.0 / (valve_r + s->valve_l / dt);
         v.out_p = s->valve - valve_r * (s->bias + s->valve_trim * (s->slow_outflow - s->bias)) +
-                  wet * (s->water * slosh + s->flutter * s->rumble[1]);
+                  wet * (s->water * slosh + s->flutter * s->rumble[1]) -
+                  s->valve_l / dt * s->outflow;
     } else if (s->phase == SIM_INSPIRATION && s->kind == SIM_VOLUME) {
         wanted_flow = s->peak_flow * (1.0 - s->ramp * (now - s->phase_start) / s->ti);
     } else if (s->phase == SIM_INSPIRATION) {
@@ -156,12 +157,14 @@ static valves move_valves(sim_state *s, double now, double slosh) {
         s->target_rate =
             spring(s->target_rate, s->peep + above - s->target, s->rise_w, s->rise_damping, dt);
         s->target += dt * s->target_rate;
-        v.in_g = 1.0 / s->source_r;
-        v.in_p = s->target + s->source_trim * s->source_r * s->slow_inflow;
+        v.in_g = 1.0 / (s->source_r + s->source_l / dt);
+        v.in_p = s->target + s->source_trim * s->source_r * s->slow_inflow +
+                 s->flutter * s->rumble[1];
         if (s->kind == SIM_PRESSURE && s->relief >= 0.0) {
             v.out_g = 1.0 / valve_r;
             v.out_p = larger(s->peep + above, v.in_p) + s->relief;
         }
+        v.in_p += s->source_l / dt * (s->inflow - s->driven_flow);
     }
     s->driven_flow += s->flow_gain * (wanted_flow - s->driven_flow);
     return v;
@@ -259,6 +262,11 @@ int sim_run(sim_state *s, long long until_step, double *out) {
             s->cardiac_angle += s->dt * s->cardiac_w * (1.0 + 0.15 * s->rumble[1]);
             if (s->cardiac_angle > PI) s->cardiac_angle -= 2.0 * PI;
             heart = s->cardiac * sin(s->cardiac_angle) * (0.85 + 0.55 * cos(s->cardiac_angle));
+        }
+        if (s->restless > 0.0) {
+            s->fidget[0] += s->restless_gain * (white(s) - s->fidget[0]);
+            s->fidget[1] += s->restless_gain * (s->fidget[0] - s->fidget[1]);
+            heart += s->restless * s->fidget[1];
         }
         if (s->water > 0.0 || s->secretions > 0.0) {
             s->water_angle += s->dt * s->water_w * (1.0 + 0.4 * s->rumble[1]);

@@ -30,11 +30,13 @@ typedef struct {
 
     /* Tube and circuit. */
     double tube_r, tube_k, inertance, circuit_c, leak_k, open_g, suction;
-    double cardiac, cardiac_w, water, water_w, secretions, flutter;
+    double cardiac, cardiac_w, water, water_w, secretions, flutter, restless, restless_gain;
 
     /* Valves. */
     double source_r, demand_g, max_flow, bias, flow_gain, rise_w, rise_damping;
     double valve_r, valve_k, valve_w, valve_damping, relief, source_trim, valve_trim, trim_gain;
+    double source_l, valve_l; /* inertances */
+    double kick;
 
     /* Settings. A trigger that is not in use has a threshold beyond reach. */
     int triggered_kind, mandatory_kind, synchronised;
@@ -59,7 +61,8 @@ typedef struct {
     double driven_flow, target, target_rate, valve, valve_rate, slow_inflow, slow_outflow;
     double sensed_flow, top_flow, breath_volume, scoop;
     double phase_start, phase_end, due, fire_at;
-    double cardiac_angle, water_angle, rumble[2], noise[4], shown_flow, shown_pressure;
+    double cardiac_angle, water_angle, rumble[2], fidget[2], noise[4];
+    double shown_flow, shown_pressure;
 } sim_state;
 
 /* The height of a pulse at a time. */

@@ -55,6 +55,7 @@ _MODES = {
     results.DOUBLE_TRIGGER: ("vcv", "vcv", "pcv", "psv", "psv", "simv"),
 }
 _ANY_MODE = ("psv",) * 8 + ("pcv",) * 4 + ("vcv",) * 4 + ("simv", "simv", "pav")
+_DEAF_STORIES = ("mixed", results.INEFFECTIVE_EFFORT, results.REVERSE_TRIGGER)
 _INCIDENT_S = {"cough": (1.1, 6), "suction": (5, 20), "disconnection": (3, 20)}
 
 
@@ -74,12 +75,14 @@ def _drive(d: Dice, story: str) -> Drive:
     shape = d.choice(SHAPES)
     calm = story in CALM_STORIES
     fall_s = d.uniform(0.3, 0.9) if shape in ("parabola", "ramp") else d.uniform(0.2, 0.55)
+    if shape in ("sine", "bell") and d.chance(0.35):  # symmetrical, as on a test lung
+        fall_s = rise_s * d.uniform(0.7, 1)
     drive = Drive(
         effort_shape=shape,
         effort_cmh2o=size,
         effort_rate_bpm=rate,
         effort_rise_s=rise_s,
-        effort_fall_s=min(fall_s, 0.3 * 60 / rate),
+        effort_fall_s=min(fall_s, 0.3 * 60 / rate, 1.5),
         size_spread=d.scale(0.04, 0.2 if calm else 0.45),
         timing_spread=d.scale(0.02, 0.15 if calm else 0.3),
         weak_share=0 if calm else d.sometimes(0.6 if "ineff" in story else 0.15, 0.04, 0.45),
@@ -120,6 +123,8 @@ def _ventilator(d: Dice, story: str, lung: Lung, machine: Machine, drive: Drive)
         ti_s, cycle = drive.effort_rise_s + d.uniform(0.2, 0.8), d.uniform(10, 25)
     ti_s = _clip(ti_s, 0.35, 2)
     pause_s = d.sometimes(0.35, 0.08, 0.45) if mode in ("vcv", "simv") else 0.0
+    if mode == "pav":
+        pause_s = 0.3
     rate = drive.effort_rate_bpm * d.uniform(0.4, 0.8) if active else d.uniform(10, 30)
     if active and story != "synchronised" and d.chance(0.15):
         rate = drive.effort_rate_bpm * d.uniform(0.8, 1.2)  # the two rhythms beat
@@ -141,7 +146,7 @@ def _ventilator(d: Dice, story: str, lung: Lung, machine: Machine, drive: Drive)
     sluggish = story in (results.INEFFECTIVE_EFFORT, results.DELAYED_TRIGGER) and d.chance(0.5)
     keen = story == results.AUTO_TRIGGER
     peep = d.choice((0, 3, 5, 5, 5, 5, 6, 8, 8, 10, 10, 12, 14, 16))
-    return Ventilator(
+    ventilator = Ventilator(
         mode=mode,
         peep_cmh2o=peep,
         support_cmh2o=support,
@@ -162,12 +167,18 @@ def _ventilator(d: Dice, story: str, lung: Lung, machine: Machine, drive: Drive)
         rise_s=d.scale(0.05, 0.4),
         limit_cmh2o=peep + d.choice((40, 45, 55, 80)),
     )
+    if mode in ("pcv", "vcv") and story in _DEAF_STORIES and d.chance(0.2):
+        # Strong efforts fail too when the trigger is set far too coarse.
+        trigger = d.choice(("pressure", "pressure", "off"))
+        return replace(ventilator, trigger=trigger, trigger_cmh2o=d.uniform(3, 9))
+    return ventilator
 
 
 def _nuisance(d: Dice, story: str, ventilator: Ventilator) -> Nuisance:
     nuisance = Nuisance(
         cardiac_cmh2o=d.sometimes(0.65, 0.04, 0.9),
         heart_rate_bpm=d.uniform(55, 135),
+        restless_cmh2o=d.sometimes(0.35, 0.03, 0.35),
         leak_lpm=d.sometimes(0.2, 0.4, 12),
         water_cmh2o=d.sometimes(0.1, 0.2, 1.5),
         water_hz=d.uniform(3, 12),
@@ -220,8 +231,8 @@ def _tells_its_story(scenario: Scenario) -> bool:
     if story != results.AUTO_TRIGGER and counts[results.AUTO_TRIGGER] > 0.1 * breaths:
         return False
     if story in CALM_STORIES:
-        timing = counts.total() - counts[results.FLOW_STARVATION]
-        return not any(counts[kind] for kind in results.INDEX_TYPES) and timing <= 0.1 * breaths
+        counted = any(counts[kind] for kind in results.INDEX_TYPES)
+        return not counted and counts.total() <= 0.1 * breaths
     return story == "mixed" or counts[story] >= max(2, 0.1 * breaths)
 
 

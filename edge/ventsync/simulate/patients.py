@@ -32,21 +32,21 @@ _CHEST_SHARE = {"normal": 0.5, "obese": 0.45, "ards": 0.2, "copd": 0.65, "fibros
 # size, rate, rise, share of weak efforts
 _DRIVES = {
     "normal": (6.0, 15, 0.85, 0.0),
-    "obese": (5.0, 22, 0.55, 0.15),
-    "ards": (9.0, 24, 0.95, 0.0),
-    "copd": (6.0, 22, 0.6, 0.1),
-    "fibrosis": (9.0, 26, 0.85, 0.0),
+    "obese": (6.5, 18, 0.55, 0.25),
+    "ards": (8.0, 20, 1.1, 0.0),
+    "copd": (7.5, 22, 0.55, 0.2),
+    "fibrosis": (9.0, 24, 1.0, 0.0),
 }
 # PEEP, support, control pressure, tidal volume, Ti, rate, cycling
 _SETTINGS = {
-    "normal": (5, 4, 6, 520, 0.9, 10, 40),
-    "obese": (8, 12, 14, 450, 1.0, 14, 15),
-    "ards": (10, 12, 14, 380, 0.65, 18, 45),
-    "copd": (5, 12, 14, 520, 1.0, 12, 25),
-    "fibrosis": (5, 12, 14, 350, 0.6, 18, 35),
+    "normal": (5, 3, 6, 520, 0.9, 10, 50),
+    "obese": (8, 12, 14, 450, 1.0, 14, 20),
+    "ards": (10, 13, 14, 380, 0.65, 16, 70),
+    "copd": (5, 14, 14, 520, 1.0, 12, 25),
+    "fibrosis": (5, 12, 14, 350, 0.6, 18, 45),
 }
 
-DEMO_S = 600.0
+DEMO_MINUTES = 10.0
 DEMO_CALM_S = 180.0
 
 
@@ -105,9 +105,9 @@ def patient_scenario(
     )
 
 
-def demo_scenario(patient: str = "copd", seed: int = 0) -> Scenario:
-    """Three calm minutes, then seven in which the settings no longer suit the patient."""
-    base = patient_scenario(patient, "psv", DEMO_S / 60, seed)
+def demo_scenario(patient: str = "copd", seed: int = 0, minutes: float = DEMO_MINUTES) -> Scenario:
+    """Three calm minutes, after which the settings no longer suit the patient."""
+    base = patient_scenario(patient, "psv", minutes, seed)
     rested = replace(
         base.drive, effort_cmh2o=9, effort_rate_bpm=13, effort_rise_s=0.8, weak_share=0, wait_s=1.5
     )

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ventsync.simulate.muscles import Muscles
 from ventsync.simulate.scenario import Change, Incident, Scenario, Ventilator, check_range
-from ventsync.simulate.state import CYCLED, EXPIRATION, HELD, PAUSE, TIMED, TRIGGERED
+from ventsync.simulate.state import CYCLED, EXPIRATION, HELD, PAUSE, PROPORTIONAL, TIMED, TRIGGERED
 from ventsync.simulate.stepper import Stepper
 from ventsync.simulate.truth import Artefact, Labeller, Truth
 from ventsync.stream import BREATH_END, BREATH_START, NO_NUMBER, Samples, VentSetting
@@ -25,6 +25,7 @@ CONTROLS = ("support", "pressure", "volume", "proportional")
 OPEN_CIRCUIT_L_S_CMH2O = 0.8
 SETTLING_S = 1.0  # after a cough, suction or disconnection; it is part of the artefact
 LONGEST_COUGH_S = 1.1
+PAV_PAUSE_SHARE = 0.15  # of breaths, after which proportional assist stops to measure the lung
 
 
 @dataclass(slots=True, kw_only=True)
@@ -196,6 +197,8 @@ class _Run:
             sensed_s = now_s - s.latency if event == TRIGGERED else None
             self._labeller.start(now_s, sensed_s, CONTROLS[s.kind])
             self._muscles.breath_started(now_s, event == TIMED)
+            if s.kind == PROPORTIONAL:
+                s.pause = self._ventilator.pause_s * (self._random.random() < PAV_PAUSE_SHARE)
             self._starts.append((self._sample(), self._labeller.breath_count))
         elif event == CYCLED:
             self._labeller.cycle(now_s, s.scoop)

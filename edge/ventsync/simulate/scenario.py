@@ -145,18 +145,22 @@ class Machine(_Checked):
     tube_k_cmh2o_s2_l2: float = _number(5, 0, 30)
     inertance_cmh2o_s2_l: float = _number(0.08, 0, 0.3)
     circuit_ml_cmh2o: float = _number(1.8, 0, 5)
-    source_r_cmh2o_s_l: float = _number(3, 0.02, 10)
-    source_trim: float = _number(0.75, 0, 0.95)
+    source_r_cmh2o_s_l: float = _number(2, 0.02, 10)
+    source_inertance_cmh2o_s2_l: float = _number(0.35, 0, 2)
+    source_trim: float = _number(0.6, 0, 0.95)
+    kick_cmh2o: float = _number(2, 0, 6)  # the step with which pressurisation begins
     rise_damping: float = _number(0.9, 0.3, 3)
-    flow_valve_s: float = _number(0.015, 0, 0.1)
+    flow_valve_s: float = _number(0.008, 0, 0.1)
     max_flow_lpm: float = _number(200, 60, 600)
     bias_lpm: float = _number(3.5, 0, 30)
+    pressure_trigger_bias_lpm: float = _number(1, 0, 30)
     demand_lpm_cmh2o: float = _number(1, 0, 3000)  # extra flow for each cmH2O below PEEP
     valve_r_cmh2o_s_l: float = _number(4, 0.02, 15)
     valve_k_cmh2o_s2_l2: float = _number(0.5, 0, 10)
+    valve_inertance_cmh2o_s2_l: float = _number(0.12, 0, 1)
     valve_trim: float = _number(0.2, 0, 0.9)
-    valve_s: float = _number(0.028, 0.002, 0.15)
-    valve_damping: float = _number(0.5, 0.15, 3)
+    valve_s: float = _number(0.011, 0.002, 0.15)
+    valve_damping: float = _number(0.35, 0.15, 3)
     flutter_cmh2o: float = _number(0.1, 0, 1)
     exhalation_valve: str = _choice("active", "closed")
     relief_cmh2o: float = _number(1, 0, 5)
@@ -173,14 +177,14 @@ class Sensors(_Checked):
     sample_rate_hz: float = _number(50, MIN_RATE_HZ, MAX_RATE_HZ)
     site: str = _choice("ventilator", "y_piece")
     limb_r_cmh2o_s_l: float = _number(0, 0, 4)  # between the Y-piece and the pressure sensor
-    flow_filter_s: float = _number(0.012, 0, 0.1)
-    pressure_filter_s: float = _number(0.012, 0, 0.1)
+    flow_filter_s: float = _number(0.005, 0, 0.1)
+    pressure_filter_s: float = _number(0.018, 0, 0.1)
     flow_lag_s: float = _number(0, -0.1, 0.1)  # behind the pressure
     expiratory_gain: float = _number(1, 0.7, 1.3)
     flow_offset_lpm: float = _number(0, -5, 5)
     pressure_offset_cmh2o: float = _number(0, -3, 3)
     flow_noise_lpm: float = _number(0.2, 0, 5)
-    pressure_noise_cmh2o: float = _number(0.04, 0, 2)
+    pressure_noise_cmh2o: float = _number(0.025, 0, 2)
     flow_step_lpm: float = _number(0.01, 0, 2)
     pressure_step_cmh2o: float = _number(0.01, 0, 1)
 
@@ -191,6 +195,7 @@ class Nuisance(_Checked):
 
     cardiac_cmh2o: float = _number(0, 0, 3)
     heart_rate_bpm: float = _number(85, 30, 200)
+    restless_cmh2o: float = _number(0, 0, 2)  # SD of a slow wander of the pleural pressure
     leak_lpm: float = _number(0, 0, 60)  # at 10 cmH2O
     water_cmh2o: float = _number(0, 0, 5)
     water_hz: float = _number(6, 1, 20)

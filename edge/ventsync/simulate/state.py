@@ -31,11 +31,11 @@ class State:
     acw = bcw = al = bl = dl = cve = rve = extra_expiratory_r = 0.0
 
     tube_r = tube_k = inertance = circuit_c = leak_k = open_g = suction = 0.0
-    cardiac = cardiac_w = water = water_w = secretions = flutter = 0.0
+    cardiac = cardiac_w = water = water_w = secretions = flutter = restless = restless_gain = 0.0
 
     source_r = demand_g = max_flow = bias = flow_gain = rise_w = rise_damping = 0.0
     valve_r = valve_k = valve_w = valve_damping = relief = 0.0
-    source_trim = valve_trim = trim_gain = 0.0
+    source_trim = valve_trim = trim_gain = source_l = valve_l = kick = 0.0
 
     triggered_kind = mandatory_kind = synchronised = 0
     peep = support = control = ti = peak_flow = ramp = pause = period = window = 0.0
@@ -57,4 +57,5 @@ class State:
     def __init__(self) -> None:
         self.pulses = [Pulse() for _ in range(PULSES)]
         self.rumble = [0.0] * 2
+        self.fidget = [0.0] * 2
         self.noise = [0.0] * 4

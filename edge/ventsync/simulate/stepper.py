@@ -22,6 +22,7 @@ from ventsync.simulate.state import (
 NEVER = 1e9
 NOISE_BAND_HZ = 15.0
 RUMBLE_BAND_HZ = 5.0
+RESTLESS_BAND_HZ = 1.0
 FIRST_BREATH_S = 1.0
 
 
@@ -68,7 +69,7 @@ class Stepper:
         self.set(scenario.ventilator, scenario.nuisance)
         lung.relax(s, s.peep)
         s.pressure = s.shown_pressure = s.valve = s.peep
-        s.driven_flow = s.slow_inflow = s.slow_outflow = s.bias
+        s.driven_flow = s.inflow = s.outflow = s.slow_inflow = s.slow_outflow = s.bias
         s.due = s.period if scenario.drive.pattern == "spontaneous" else FIRST_BREATH_S
 
     def run(self, until_step: int) -> int:
@@ -89,13 +90,14 @@ class Stepper:
         s.inertance, s.circuit_c = m.inertance_cmh2o_s2_l, m.circuit_ml_cmh2o / 1000
         s.source_r, s.source_trim = m.source_r_cmh2o_s_l, m.source_trim
         s.rise_damping, s.flow_gain = m.rise_damping, _gain(s.dt, m.flow_valve_s)
+        s.source_l, s.valve_l = m.source_inertance_cmh2o_s2_l, m.valve_inertance_cmh2o_s2_l
         s.max_flow = m.max_flow_lpm / 60
         s.valve_r, s.valve_k = m.valve_r_cmh2o_s_l, m.valve_k_cmh2o_s2_l2
         s.valve_w, s.valve_damping, s.valve_trim = 1 / m.valve_s, m.valve_damping, m.valve_trim
         s.relief = m.relief_cmh2o if m.exhalation_valve == "active" else -1.0
         s.flutter, s.trim_gain, s.sense_gain = m.flutter_cmh2o, _gain(s.dt, 0.1), _gain(s.dt, 0.01)
         s.latency, s.lockout, s.min_ti = m.latency_s, m.lockout_s, m.min_ti_s
-        s.cycle_pressure, s.ramp = m.cycle_cmh2o, 0.0
+        s.cycle_pressure, s.kick = m.cycle_cmh2o, m.kick_cmh2o
 
     def _build_sensors(self) -> None:
         s, sensors = self.state, self._scenario.sensors
@@ -113,6 +115,8 @@ class Stepper:
         s, m, patient = self.state, self._scenario.machine, self._scenario.lung
         s.cardiac, s.cardiac_w = nuisance.cardiac_cmh2o, 2 * pi * nuisance.heart_rate_bpm / 60
         s.water, s.water_w = nuisance.water_cmh2o, 2 * pi * nuisance.water_hz
+        s.restless_gain, scale = _noise_filter(s.dt, RESTLESS_BAND_HZ)
+        s.restless = scale * nuisance.restless_cmh2o
         s.secretions, s.leak_k = nuisance.secretions, nuisance.leak_lpm / 60 / sqrt(10)
 
         s.triggered_kind, s.mandatory_kind = {
@@ -139,7 +143,7 @@ class Stepper:
         # A pressure trigger needs the patient to pull against valves that give little.
         known_leak = m.leak_compensation * s.leak_k * sqrt(s.peep)
         by_pressure = v.trigger == "pressure"
-        s.bias = known_leak + (min(m.bias_lpm, 1) if by_pressure else m.bias_lpm) / 60
+        s.bias = known_leak + (m.pressure_trigger_bias_lpm if by_pressure else m.bias_lpm) / 60
         s.demand_g = (min(m.demand_lpm_cmh2o, 10) if by_pressure else m.demand_lpm_cmh2o) / 60
         s.flow_trigger = known_leak + v.trigger_lpm / 60 if v.trigger == "flow" else NEVER
         # A flow trigger keeps a pressure trigger in reserve, for a bias flow that is too low.

@@ -101,7 +101,8 @@ def _start_breath(s: State, now: float, event: int) -> int:
         s.kind = s.mandatory_kind
         s.due = max(s.due, now) + s.period
     s.phase = INSPIRATION
-    s.target = s.pressure
+    # The source takes over the flow that there is, and opens with a jolt.
+    s.target = s.pressure + s.kick + s.source_r * (s.inflow - s.source_trim * s.slow_inflow)
     s.target_rate = s.top_flow = s.breath_volume = s.scoop = 0.0
     return event
 
@@ -178,11 +179,12 @@ def _move_valves(s: State, now: float, slosh: float) -> Valves:
         wanted_flow = s.bias
         s.valve_rate = _spring(s.valve_rate, s.peep - s.valve, s.valve_w, s.valve_damping, dt)
         s.valve += dt * s.valve_rate
-        in_g, in_p, out_g = s.demand_g, s.peep, 1.0 / valve_r
+        in_g, in_p, out_g = s.demand_g, s.peep, 1.0 / (valve_r + s.valve_l / dt)
         out_p = (
             s.valve
             - valve_r * (s.bias + s.valve_trim * (s.slow_outflow - s.bias))
             + wet * (s.water * slosh + s.flutter * s.rumble[1])
+            - s.valve_l / dt * s.outflow  # the gas in the limb has mass, and rings
         )
     elif s.phase == INSPIRATION and s.kind == VOLUME:
         wanted_flow = s.peak_flow * (1.0 - s.ramp * (now - s.phase_start) / s.ti)
@@ -193,11 +195,13 @@ def _move_valves(s: State, now: float, slosh: float) -> Valves:
         distance = s.peep + above - s.target
         s.target_rate = _spring(s.target_rate, distance, s.rise_w, s.rise_damping, dt)
         s.target += dt * s.target_rate
-        in_g = 1.0 / s.source_r
-        in_p = s.target + s.source_trim * s.source_r * s.slow_inflow
+        in_g = 1.0 / (s.source_r + s.source_l / dt)
+        in_p = s.target + s.source_trim * s.source_r * s.slow_inflow + s.flutter * s.rumble[1]
         if s.kind == PRESSURE and s.relief >= 0.0:  # an active exhalation valve
             out_g = 1.0 / valve_r
             out_p = max(s.peep + above, in_p) + s.relief
+        # A controller that integrates its error acts like a mass, and overshoots.
+        in_p += s.source_l / dt * (s.inflow - s.driven_flow)
     s.driven_flow += s.flow_gain * (wanted_flow - s.driven_flow)
     return in_g, in_p, out_g, out_p
 
@@ -304,6 +308,10 @@ def run(s: State, until_step: int, out: "array[float]") -> int:
             if s.cardiac_angle > pi:
                 s.cardiac_angle -= 2.0 * pi
             heart = s.cardiac * sin(s.cardiac_angle) * (0.85 + 0.55 * cos(s.cardiac_angle))
+        if s.restless > 0.0:
+            s.fidget[0] += s.restless_gain * (_white(s) - s.fidget[0])
+            s.fidget[1] += s.restless_gain * (s.fidget[0] - s.fidget[1])
+            heart += s.restless * s.fidget[1]
         if s.water > 0.0 or s.secretions > 0.0:
             s.water_angle += s.dt * s.water_w * (1.0 + 0.4 * s.rumble[1])
             if s.water_angle > pi:
