@@ -24,6 +24,7 @@ TICK_S = 0.25  # as often as the drivers ask to be called
 STATE_EVERY_S = 1.0
 ADDRESS_EVERY_S = 10.0
 SUMMARY_EVERY_S = 60.0
+NEW_PATIENT_SHOWN_S = 10.0
 LAST_SYNC_WAIT_S = 10.0
 MAX_VENT_SETTINGS = 200
 
@@ -44,7 +45,6 @@ class Monitor:
         settings_problem: str = "",
     ) -> None:
         self.stopping = False
-        self.stop_after_s = math.inf  # of running time
         self._settings = settings
         self._engine = engine
         self._feed = feed
@@ -62,6 +62,8 @@ class Monitor:
         self._samples_s: float | None = None
         self._presses = 0
         self._wake_s = self._state_due_s = self._address_due_s = self._tick_due_s = now_s
+        self._opened_s = self._summary_due_s = self._new_patient_until_s = now_s
+        self._rejected_before = 0
         self._open_recording("start", now_s)
         writer.start()
 
@@ -221,8 +223,6 @@ class Monitor:
         if (problems := self._observers.problems()) != self._observer_problems:
             self._note(problems or f"cleared: {self._observer_problems}", now_s)
             self._observer_problems = problems
-        if now_s - self._started_s >= self.stop_after_s:
-            self.stopping = True
         self._announce_finished()
         self._observers.call("on_state", self.state(now_s))
 
@@ -259,6 +259,7 @@ class Monitor:
     def _next_recording(self, reason: str, now_s: float) -> None:
         self._close_recording(reason, now_s)
         self._open_recording(reason, now_s)
+        self._new_patient_until_s = now_s + NEW_PATIENT_SHOWN_S
         self._note(f"new recording: {reason.replace('_', ' ')}", now_s)
         for name in sorted(self._faults):
             self._log_fault(name, now_s)
@@ -302,6 +303,7 @@ class Monitor:
             priority=self._annunciator.priority,
             paused_s=self._annunciator.paused_s(now_s),
             presses=self._presses,
+            new_patient=now_s < self._new_patient_until_s,
             log="failing" if writer.failure else "nearly_full" if writer.nearly_full else "ok",
             free_mb=writer.free_mb,
             trend=tuple(recorder.trend),

@@ -1,4 +1,4 @@
-"""A live ventilator: its waveform port, a Puritan Bennett's settings port, and the link's health."""
+"""A live ventilator: its one or two ports, and the health of the link."""
 
 import select
 import time

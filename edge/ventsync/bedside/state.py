@@ -32,6 +32,7 @@ class State:
     priority: str = ""
     paused_s: float = 0.0
     presses: int = 0
+    new_patient: bool = False
     log: str = "ok"
     free_mb: float | None = None
     trend: tuple[float | None, ...] = ()

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ventsync.bedside import layout, space
-from ventsync.bedside.claim import Claim, LogInUseError
+from ventsync.bedside.causes import describe
+from ventsync.bedside.claim import Claim
 from ventsync.bedside.folder import Folder
 from ventsync.errors import VentsyncError
 
@@ -57,8 +58,8 @@ class LogWriter:
         except OSError as error:
             if must_work:
                 self._claim.release()
-                raise VentsyncError(f"cannot write the log in {log_dir}: {_why(error)}") from None
-            self._error = _why(error)
+                raise VentsyncError(f"cannot write the log: {describe(error)}") from None
+            self._error = describe(error)
         self._thread = threading.Thread(target=self._run, name="log", daemon=True)
 
     def start(self) -> None:
@@ -153,7 +154,7 @@ class LogWriter:
                 self._write(sync)
         except Exception as error:
             # Whatever it was, this thread must live to try again.
-            self._error = _why(error)
+            self._error = describe(error)
             self._good_syncs = 0
         else:
             self._good_syncs += sync
@@ -210,9 +211,3 @@ class LogWriter:
                     del folder.files[name]
         self.nearly_full = free < reserve * (2.5 if self.nearly_full else 2.0)
         self.free_mb = free / 1e6
-
-
-def _why(error: Exception) -> str:
-    if isinstance(error, OSError) and error.strerror:
-        return error.strerror
-    return str(error) if isinstance(error, LogInUseError) else repr(error)

@@ -8,11 +8,14 @@ QUIT = "quit"
 class Board:
     """No method waits or raises; `failure` says what is broken."""
 
-    failure = ""
     # The longest that the loop may go without calling `poll`.
     poll_s = float("inf")
     # Whether the loop must wake for each step of a pattern.
     has_signals = False
+
+    @property
+    def failure(self) -> str:
+        return ""
 
     def show(self, output: Output) -> None:
         pass
