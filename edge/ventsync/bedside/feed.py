@@ -30,5 +30,6 @@ class Feed:
         """The clock for a recording that begins now."""
         raise NotImplementedError
 
-    def close(self) -> None:
-        pass
+    def close(self) -> list[Item]:
+        """Returns the items that were still held back."""
+        return []

@@ -103,7 +103,8 @@ class Monitor:
         host.notify_systemd("STOPPING=1")
         try:
             self._board.close()
-            self._feed.close()
+            self._take(self._feed.close(), time.monotonic())
+            self._pass_on_notes(time.monotonic())
             self._close_recording(ended_by, time.monotonic())
         finally:
             unsaved = self._writer.close(LAST_SYNC_WAIT_S)
@@ -161,11 +162,14 @@ class Monitor:
         elif self._annunciator.active:
             self._note("the pause was cancelled", now_s)
 
-    def _check_health(self, now_s: float) -> None:
-        feed, writer = self._feed, self._writer
-        for notes in (feed.notes, writer.notes):
+    def _pass_on_notes(self, now_s: float) -> None:
+        for notes in (self._feed.notes, self._writer.notes):
             while notes:
                 self._note(notes.popleft(), now_s)
+
+    def _check_health(self, now_s: float) -> None:
+        feed, writer = self._feed, self._writer
+        self._pass_on_notes(now_s)
         was = self._link
         self._link, self._link_problem = feed.link(now_s)
         causes = {
@@ -271,7 +275,7 @@ class Monitor:
     def state(self, now_s: float, running: bool = True) -> State:
         recorder, feed, writer = self.recorder, self._feed, self._writer
         point = recorder.pipeline.index
-        index_state = "no_data" if self._link != link.OK else point.state if point else "warming_up"
+        index_state = "no_data" if self._link != link.OK else point.state
         judged = point if index_state == "ok" else None
         details = dict(self._faults)
         if self._link == link.WAITING:

@@ -1,13 +1,16 @@
 """Plays a file or a simulated patient to the monitor, at any speed."""
 
+import dataclasses
 import math
+import os
 import time
 from collections.abc import Iterable, Iterator
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 from ventsync.bedside.clock import SignalClock, WallClock
 from ventsync.bedside.feed import Feed
 from ventsync.bedside.waveform import Item, cut
+from ventsync.files.options import InputOptions
 from ventsync.stream import Gap, Samples
 
 PIECE_S = 0.2  # of the viewer's time
@@ -70,3 +73,32 @@ class Playback(Feed):
     def clock(self, wall: WallClock) -> SignalClock:
         start = self._start_clock
         return SignalClock(start and start + timedelta(seconds=self._time_s))
+
+
+def replay(path: str, options: InputOptions, speed: float, duration_s: float) -> Playback:
+    from ventsync.files.source import open_source
+
+    source = open_source(path, options)
+
+    def items() -> Iterator[Item]:
+        for item in source.items():
+            feed.rejected = source.rejected_lines
+            yield item
+        feed.rejected = source.rejected_lines
+        feed.notes.extend(source.notes)
+
+    feed = Playback("replay", items(), speed, duration_s, source.start_clock)
+    feed.port = os.path.basename(path.rstrip("/"))
+    return feed
+
+
+def simulation(patient: str, seed: int, speed: float, duration_s: float) -> Playback:
+    from ventsync.simulate import chunks, demo_scenario
+
+    scenario = demo_scenario(patient, seed=seed)
+    if duration_s < math.inf:
+        scenario = dataclasses.replace(scenario, duration_s=duration_s)
+    items = (item for chunk in chunks(scenario, 10.0) for item in chunk.items(settings=True))
+    feed = Playback("simulation", items, speed, start_clock=datetime.now(UTC))
+    feed.port = patient
+    return feed

@@ -44,6 +44,7 @@ class Port:
         self._line = (0, "")
         self._retry_s = 0.0
         self._turn = 0
+        self._status = ""
         self._rejected_before = 0
 
     @property
@@ -104,6 +105,9 @@ class Port:
         try:
             items = self.driver.feed(data, now_s)
             self._follow_driver()
+            if self.driver.status != self._status:
+                self._status = self.driver.status
+                self._note(f"{self.path}: {self._status or 'receiving'}")
             self._send(self.driver.take_output())
         except OSError as error:
             self._lose(_why(error))

@@ -45,7 +45,6 @@ class SerialFeed(Feed):
         self._read_s = 0.0
         self._samples_s: float | None = None
         self._gaps_s = 0.0  # what the driver has reported missing since then
-        self._status = ""
 
     def read(self, timeout_s: float) -> list[Item]:
         now_s = time.monotonic()
@@ -79,10 +78,6 @@ class SerialFeed(Feed):
         self._watch.note(n_bytes, n_samples, now_s)
         self.ventilator, self.port = driver.name, port.path or port.wanted
         self.rejected = port.rejected
-        if driver.status != self._status:
-            self._status = driver.status
-            if driver.status:
-                self.notes.append(driver.status)
         if n_samples:
             if self._samples_s is not None:
                 missing_s = now_s - self._samples_s - signal_s - self._gaps_s
@@ -114,6 +109,5 @@ class SerialFeed(Feed):
     def clock(self, wall: WallClock) -> SignalClock:
         return LiveClock(wall)
 
-    def close(self) -> None:
-        for port in self._ports:
-            port.close()
+    def close(self) -> list[Item]:
+        return [item for port in self._ports for item in port.close()]

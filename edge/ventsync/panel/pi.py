@@ -32,8 +32,8 @@ class PiBoard(Board):
 
     @property
     def failure(self) -> str:
-        failures = (self._pins_failure, self._sounder_failure, self._oled and self._oled.failure)
-        return "; ".join(filter(None, failures))
+        display_failure = self._oled.failure if self._oled else ""
+        return "; ".join(filter(None, (self._pins_failure, self._sounder_failure, display_failure)))
 
     def show(self, output: Output) -> None:
         if self._pins is None:

@@ -65,7 +65,7 @@ def render(
     start_s = max(0.0, end_s - WINDOW_S)
     shown = [sample for sample in trace if sample[0] >= start_s]
     source = " ".join(filter(None, (state.ventilator, state.port)))
-    parts = (
+    parts: tuple[RenderableType, ...] = (
         _figures(state, output, size[0]),
         *_alarm_lines(state),
         _line(" " * _AXIS + "Pressure, cmH2O", "dim"),

@@ -1,0 +1,152 @@
+"""`ventsync monitor`: puts a feed, a panel and the log together, and runs them."""
+
+import argparse
+import math
+import signal
+import sys
+from pathlib import Path
+from typing import Any
+
+from ventsync.bedside.extras import optional_observers
+from ventsync.bedside.feed import Feed
+from ventsync.bedside.monitor import Monitor
+from ventsync.bedside.observer import Observer, Observers
+from ventsync.bedside.playback import replay, simulation
+from ventsync.bedside.recording import Recording, is_recording
+from ventsync.bedside.status_file import StatusFile
+from ventsync.bedside.writer import LogWriter
+from ventsync.cli.bedside_flags import add_log_flags, add_ventilator_flags, load_settings
+from ventsync.cli.input_flags import add_input_flags, input_options
+from ventsync.engine import ENGINES, resolve_engine
+from ventsync.errors import SettingError, VentsyncError
+from ventsync.panel import words
+from ventsync.panel.board import Board
+from ventsync.panel.journal import Journal
+
+SIMULATION_SPEED = 15.0
+INDEX_LINE_EVERY_S = 60.0
+# For the ward's last messages and the last episode report.
+OBSERVERS_WAIT_S = {"stopped": 4.0, "ended": 60.0}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--board",
+        choices=("pi", "terminal", "none"),
+        default="terminal",
+        help="where the panel is; default: terminal, or plain lines if output is not one",
+    )
+    add_log_flags(parser)
+    parser.add_argument("--engine", choices=ENGINES, help="default: c where it was built")
+    parser.add_argument(
+        "--ignore-markers", action="store_true", help="find breaths from flow and pressure alone"
+    )
+    add_ventilator_flags(parser)
+    add = parser.add_argument_group("without a ventilator").add_argument
+    add("--replay", metavar="FILE", help="play a file, or a recording's folder")
+    add("--simulate", metavar="PATIENT", help="play a patient, such as copd: calm, then not")
+    add("--seed", type=int, default=0, help="of the simulated patient")
+    add("--minutes", type=_positive, metavar="N", help="end after this much signal")
+    add(
+        "--speed",
+        type=_speed,
+        metavar="N",
+        help=f"times real time, or max; default: 1, and {SIMULATION_SPEED:g} for --simulate",
+    )
+    add_input_flags(parser)
+
+
+def _positive(text: str) -> float:
+    try:
+        if 0.001 <= float(text) <= 1e9:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"must be a number from 0.001 to 1e9, not {text!r}")
+
+
+def _speed(text: str) -> float:
+    return math.inf if text in ("max", "0", "inf") else _positive(text)
+
+
+def run(args: argparse.Namespace) -> int:
+    sources = [flag for flag in ("port", "replay", "simulate") if getattr(args, flag) is not None]
+    if len(sources) > 1:
+        raise SettingError("give one of --port, --replay and --simulate")
+    is_live = sources in ([], ["port"])
+    if is_live and (args.speed or args.minutes):
+        raise SettingError("--speed and --minutes are for --replay and --simulate")
+    at_bedside = is_live or args.board == "pi"
+    settings, problem = load_settings(args, forgiving=at_bedside)
+    engine = resolve_engine(args.engine)
+    if is_live:
+        feed, feed_problem = _ventilator(settings, args)
+    else:
+        feed, feed_problem = _playback(settings, args), ""
+    if args.ignore_markers:
+        settings["breaths.use_marks"] = False
+    log_dir = Path(settings["log.dir"])
+    writer = LogWriter(log_dir, settings["log.min_free_mb"], must_work=not at_bedside)
+    extras, extras_problem = optional_observers(settings, forgiving=at_bedside)
+    problem = "; ".join(filter(None, (problem, feed_problem, extras_problem)))
+
+    # The loop and the sounder get their turn within a millisecond of a busy display.
+    sys.setswitchinterval(0.001)
+    board, panels = _panel(args.board, settings)
+    observers = Observers([*panels, StatusFile(log_dir), *extras])
+    try:
+        monitor = Monitor(settings, engine, feed, writer, board, observers, problem)
+        _stop_on_signals(monitor)
+        unsaved = monitor.run()
+    finally:
+        board.close()
+        observers.close(OBSERVERS_WAIT_S["ended" if feed.ended else "stopped"])
+    if unsaved:
+        raise VentsyncError(f"the end of the log was not saved: {unsaved}")
+    print(words.printable(f"The log is in {monitor.recorder.folder.path}"))
+    return 0
+
+
+def _stop_on_signals(monitor: Monitor) -> None:
+    def stop(number: int, frame: object) -> None:
+        monitor.stopping = True
+
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        # nohup asks for a hang-up to be ignored.
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, stop)
+
+
+def _ventilator(settings: dict[str, Any], args: argparse.Namespace) -> tuple[Feed, str]:
+    from ventsync.bedside.serial_feed import SerialFeed
+
+    try:
+        return SerialFeed(settings), ""
+    except SettingError as error:
+        if args.settings_port:
+            raise
+        return SerialFeed(settings | {"ventilator.settings_port": ""}), str(error)
+
+
+def _playback(settings: dict[str, Any], args: argparse.Namespace) -> Feed:
+    duration_s = 60 * (args.minutes or math.inf)
+    if args.replay is None:
+        return simulation(args.simulate, args.seed, args.speed or SIMULATION_SPEED, duration_s)
+    if args.config is None and is_recording(args.replay):
+        settings.update(Recording(args.replay).settings)
+    return replay(args.replay, input_options(args), args.speed or 1.0, duration_s)
+
+
+def _panel(kind: str, settings: dict[str, Any]) -> tuple[Board, list[Observer]]:
+    if kind == "pi":
+        from ventsync.panel.oled import Oled
+        from ventsync.panel.pi import PiBoard
+
+        oled = None if settings["display.type"] == "none" else Oled(settings)
+        return PiBoard(settings, oled), [Journal(), *filter(None, [oled])]
+    if kind == "terminal" and sys.stdout.isatty():
+        from ventsync.panel.terminal import TerminalBoard, TerminalPanel
+
+        board = TerminalBoard()
+        return board, [TerminalPanel(board, settings["alarm.method"])]
+    return Board(), [Journal(INDEX_LINE_EVERY_S if kind == "terminal" else 0.0)]
