@@ -1,0 +1,159 @@
+"""`ventsync ward`: serves the view of many beds, and manages its broker and logins."""
+
+import argparse
+import getpass
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ventsync.errors import SettingError, VentsyncError
+from ventsync.ward import database
+from ventsync.ward.server_settings import load_settings
+from ventsync.ward.topics import checked_name
+
+if TYPE_CHECKING:
+    from ventsync.ward.logins import Logins
+
+DEFAULT_CONFIG = Path("ward", "ward.toml")
+_LIBRARIES = ("paho", "flask", "werkzeug", "waitress", "cryptography")
+_RELOAD = "Reload the broker: systemctl reload mosquitto, or send it SIGHUP."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    config = f"the ward's settings (default: {DEFAULT_CONFIG})"
+    parser.add_argument("--config", type=Path, default=DEFAULT_CONFIG, metavar="FILE", help=config)
+    parser.add_argument("--listen", metavar="ADDRESS", help="instead of page.listen")
+    parser.add_argument("--port", type=int, help="instead of page.port")
+    parser.set_defaults(action=_serve)
+    actions = parser.add_subparsers(metavar="[ACTION]", help="without one, serve the page")
+
+    def action(name: str, run: Any, purpose: str, configured: bool = True) -> Any:
+        sub = actions.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        sub.set_defaults(action=run)
+        if configured:
+            keep = argparse.SUPPRESS  # a --config given before the action stands
+            sub.add_argument("--config", type=Path, default=keep, metavar="FILE", help=config)
+        return sub
+
+    sub = action("set-up", _set_up, "write the broker's and the server's configuration", False)
+    sub.add_argument("folder", nargs="?", type=Path, default=DEFAULT_CONFIG.parent)
+    sub.add_argument(
+        "--host",
+        action="append",
+        required=True,
+        help="the name or address by which beds reach the broker; repeat it for more",
+    )
+    sub.add_argument("--unit", default="icu", help="the unit's name in topics (default: icu)")
+    sub.add_argument("--broker-port", type=int, default=8883, metavar="PORT")
+
+    sub = action("add-bed", _add_bed, "give a bed a new login, and print its settings")
+    sub.add_argument("name", help="the bed's name, never a patient's")
+    sub.add_argument(
+        "--ca-path",
+        default="/boot/firmware/ward-ca.crt",
+        metavar="PATH",
+        help="where you will put ca.crt on the bed (default: %(default)s)",
+    )
+    action("remove-bed", _remove_bed, "take a bed's login away").add_argument("name")
+    action("add-reader", _add_reader, "print a new read-only login for your own MQTT clients")
+    purpose = "add a login for the page, or change its password; reads that from the terminal"
+    action("add-user", _add_user, purpose).add_argument("name")
+    action("remove-user", _remove_user, "take a login for the page away").add_argument("name")
+
+    sub = action("demo", _demo, "run a broker, simulated beds and the page on loopback", False)
+    sub.add_argument("--beds", type=int, default=8, help="how many, from 1 to 32 (default: 8)")
+    sub.add_argument("--port", type=int, default=argparse.SUPPRESS, help="the page's port")
+
+
+def run(args: argparse.Namespace) -> int:
+    try:
+        args.action(args)
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] not in _LIBRARIES:
+            raise
+        raise VentsyncError(f"the ward needs {error.name}; install ventsync[ward]") from None
+    return 0
+
+
+def _say(text: str) -> None:
+    """Advice goes to stderr, so that stdout can go straight into a settings file."""
+    print(text, file=sys.stderr)
+
+
+def _serve(args: argparse.Namespace) -> None:
+    from ventsync.ward.server import serve
+
+    flags = {"page.listen": args.listen, "page.port": args.port}
+    serve(load_settings(args.config, {k: value for k, value in flags.items() if value is not None}))
+
+
+def _set_up(args: argparse.Namespace) -> None:
+    from ventsync.ward.broker import folder as broker
+
+    broker.set_up(args.folder, args.host, args.unit, args.broker_port)
+    config = args.folder / broker.SETTINGS
+    flag = "" if config == DEFAULT_CONFIG else f" --config {config}"
+    _say(
+        f"Start the broker:  mosquitto -c {args.folder / broker.CONFIGURATION}\n"
+        f"Add each bed:      ventsync ward add-bed NAME{flag}\n"
+        f"Serve the page:    ventsync ward{flag}"
+    )
+
+
+def _add_bed(args: argparse.Namespace) -> None:
+    from ventsync.ward.broker import folder as broker
+
+    settings, folder = load_settings(args.config), args.config.parent
+    bed = checked_name(args.name, "the bed's name")
+    if bed in broker.logins(folder):
+        _say(f"{bed} had a login already. Its old password stops working.")
+    password = broker.add_logins(folder, [bed])[bed]
+    host, port, unit = (settings[f"broker.{name}"] for name in ("host", "port", "unit"))
+    print(broker.bed_settings(host, port, unit, bed, password, args.ca_path), end="")
+    _say(
+        f"Put that section into the bed's ventsync.toml, and copy {folder / broker.AUTHORITY} "
+        f"to {args.ca_path} on the bed.\n{_RELOAD}"
+    )
+
+
+def _remove_bed(args: argparse.Namespace) -> None:
+    from ventsync.ward.broker import folder as broker
+
+    broker.remove_login(args.config.parent, checked_name(args.name, "the bed's name"))
+    _say(_RELOAD)
+
+
+def _add_reader(args: argparse.Namespace) -> None:
+    from ventsync.ward.broker import folder as broker
+
+    name = "reader/" + load_settings(args.config)["broker.unit"]
+    password = broker.add_logins(args.config.parent, [name])[name]
+    print(f"username = {broker.toml_text(name)}\npassword = {broker.toml_text(password)}")
+    _say(_RELOAD)
+
+
+def _logins(config: Path) -> "Logins":
+    from ventsync.ward.logins import Logins
+
+    path = Path(load_settings(config)["store.file"])
+    database.prepare(path)
+    return Logins(path)
+
+
+def _add_user(args: argparse.Namespace) -> None:
+    logins = _logins(args.config)
+    if not sys.stdin.isatty():
+        password = sys.stdin.readline(1000).rstrip("\r\n")
+    elif (password := getpass.getpass("Password: ")) != getpass.getpass("Again: "):
+        raise SettingError("the two passwords differ")
+    logins.set_password(args.name, password)
+
+
+def _remove_user(args: argparse.Namespace) -> None:
+    _logins(args.config).remove(args.name)
+
+
+def _demo(args: argparse.Namespace) -> None:
+    from ventsync.ward.demo import run_demo
+
+    run_demo(args.beds, args.port)

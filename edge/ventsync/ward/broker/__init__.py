@@ -1,0 +1,1 @@
+"""Sets up a Mosquitto broker for one unit."""

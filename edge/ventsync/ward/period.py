@@ -1,0 +1,71 @@
+"""The report of one period, made by the same code as `ventsync report`.
+
+It runs in a process of its own: in a thread it would hold the interpreter's lock for seconds,
+and every bed would go stale.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+from datetime import UTC, datetime
+from pathlib import Path
+
+from ventsync.errors import VentsyncError
+from ventsync.ward import database, history, topics
+
+MAX_REPORT_S = 300
+_AT_ONCE = threading.BoundedSemaphore(2)
+
+
+def report(path: Path, bed: str, name: str, start_s: float, end_s: float) -> tuple[bytes, str]:
+    """The page, and the content security policy to serve it with."""
+    if not _AT_ONCE.acquire(blocking=False):
+        raise VentsyncError("Two reports are being made. Try again in a moment.")
+    try:
+        done = subprocess.run(
+            [sys.executable, "-m", "ventsync.ward.period"],
+            input=json.dumps([str(path), bed, name, start_s, end_s]).encode(),
+            capture_output=True,
+            timeout=MAX_REPORT_S,
+        )
+    except subprocess.TimeoutExpired:
+        raise VentsyncError("The report took too long. Choose a shorter period.") from None
+    finally:
+        _AT_ONCE.release()
+    if done.returncode:
+        cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise VentsyncError(f"The report failed: {cause}")
+    policy, _, page = done.stdout.partition(b"\n")
+    return page, policy.decode()
+
+
+def _write_report(path: str, bed: str, name: str, start_s: float, end_s: float) -> None:
+    from ventsync.report.contents import Contents
+    from ventsync.report.page import content_security_policy, render
+
+    with database.opened(Path(path)) as db:
+        (recording,) = history.recordings(db, bed, name)
+        clock = recording.start_clock
+        contents = Contents(
+            label=bed,
+            start_clock=None if clock is None else datetime.fromtimestamp(clock, UTC).astimezone(),
+            start_s=start_s,
+            end_s=end_s,
+            settings=recording.settings,
+            source=f"ward recording {name}",
+        )
+        for table in topics.TABLES:
+            # An alarm, gap or setting that began earlier may still be in force.
+            lasting = table in ("alarms", "gaps", "vent_settings")
+            contents.add_rows(table, recording.rows(table, 0.0 if lasting else start_s, end_s))
+        for chunk in recording.waveform(start_s, end_s):
+            contents.add_waveform(*chunk)
+    sys.stdout.buffer.write(f"{content_security_policy()}\n{render(contents)}".encode())
+
+
+if __name__ == "__main__":
+    if hasattr(os, "nice"):
+        os.nice(10)
+    _write_report(*json.load(sys.stdin))

@@ -1,0 +1,26 @@
+# The ward view. Every broker and server here is started on loopback, and ended again.
+WARD_PATH := $(PATH):/usr/sbin:/usr/local/sbin
+WARD_FLAGS ?=
+
+# $(call ward-needs,PROGRAM): installs Debian's package of that name if the program is missing.
+ward-needs = @PATH="$(WARD_PATH)" command -v $(1) >/dev/null || { \
+	command -v apt-get >/dev/null || { echo "please install $(1)" >&2; exit 1; }; \
+	echo "installing $(1) with apt-get"; \
+	as_root=$$([ "$$(id -u)" = 0 ] || echo sudo); \
+	$$as_root apt-get update -qq && $$as_root env DEBIAN_FRONTEND=noninteractive \
+		apt-get install -qq -y --no-install-recommends $(1) >/dev/null; }
+
+.PHONY: ward-demo test-ward bench-ward
+ward-demo: $(READY)
+	$(call ward-needs,mosquitto)
+	$(BIN)/ventsync ward demo $(WARD_FLAGS)
+
+test-ward: $(READY)
+	$(call ward-needs,mosquitto)
+	$(call ward-needs,chromium)
+	$(BIN)/pytest -q -m ward tests/ward
+
+bench-ward: $(READY)
+	$(call ward-needs,mosquitto)
+	$(call ward-needs,chromium)
+	$(BIN)/python -m bench.ward $(WARD_FLAGS)
