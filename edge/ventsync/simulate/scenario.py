@@ -1,6 +1,6 @@
 """Everything that defines a run. Each part refuses impossible values when it is made."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields
 from typing import Any
 
 from ventsync.errors import SettingError
@@ -23,17 +23,23 @@ def _choice(*choices: str) -> Any:
 
 def check_range(name: str, value: object, low: float, high: float) -> None:
     if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
-        span = f"from {_plain(low)} to {_plain(high)}"
-        raise SettingError(f"{name} must be {span}, not {value!r}", name)
+        raise SettingError(f"{name} must be {_span(low, high)}, not {value!r:.40}", name)
 
 
-def _plain(number: float) -> str:
-    return str(int(number)) if number == int(number) else f"{number:g}"
+def _span(low: float, high: float) -> str:
+    ends = (str(int(end)) if end == int(end) else f"{end:g}" for end in (low, high))
+    return "from " + " to ".join(ends)
+
+
+def allowed(spec: Field[Any]) -> str:
+    """A setting's range or choices, in words."""
+    about = spec.metadata
+    return _span(*about["range"]) if "range" in about else ", ".join(about["choices"])
 
 
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     if value not in choices:
-        raise SettingError(f"{name} must be one of {', '.join(choices)}, not {value!r}", name)
+        raise SettingError(f"{name} must be one of {', '.join(choices)}, not {value!r:.40}", name)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -157,10 +163,10 @@ class Machine(_Checked):
     demand_lpm_cmh2o: float = _number(1, 0, 3000)  # extra flow for each cmH2O below PEEP
     valve_r_cmh2o_s_l: float = _number(4, 0.02, 15)
     valve_k_cmh2o_s2_l2: float = _number(0.5, 0, 10)
-    valve_inertance_cmh2o_s2_l: float = _number(0.12, 0, 1)
+    valve_inertance_cmh2o_s2_l: float = _number(0.16, 0, 1)
     valve_trim: float = _number(0.2, 0, 0.9)
-    valve_s: float = _number(0.011, 0.002, 0.15)
-    valve_damping: float = _number(0.35, 0.15, 3)
+    valve_s: float = _number(0.014, 0.002, 0.15)
+    valve_damping: float = _number(0.42, 0.15, 3)
     flutter_cmh2o: float = _number(0.1, 0, 1)
     exhalation_valve: str = _choice("active", "closed")
     relief_cmh2o: float = _number(1, 0, 5)

@@ -1,20 +1,18 @@
 """Writes a run as waveform.csv or Puritan Bennett text, with its truth beside it."""
 
-import json
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
 from ventsync.errors import SettingError
 from ventsync.files.atomic import replacing
+from ventsync.simulate.edits import scenario_text
 from ventsync.simulate.run import Chunk
 from ventsync.simulate.scenario import Scenario
-from ventsync.version import VERSION
 
-FORMAT_VERSION = 1
+WAVEFORMS = {"csv": "waveform.csv", "pb840": "waveform.txt"}
 PB840_RATE_HZ = 50
 PB840_NUMBERS = 65536
 
@@ -95,6 +93,12 @@ def write_folder(
     folder: Path, scenario: Scenario, chunks: Iterable[Chunk], file_format: str = "csv"
 ) -> None:
     """The files appear when the run is complete, so a cut-off run leaves an earlier one whole."""
+    stored, text = folder / "scenario.json", scenario_text(scenario)
+    if not stored.exists():
+        for name in (*WAVEFORMS.values(), *_TRUTH_HEADERS):
+            if (folder / name).exists():  # it may be a real recording, or someone's labels
+                raise SettingError(f"{folder / name} is not the simulator's: choose another folder")
+    same_run = stored.exists() and stored.read_bytes() == text.encode()
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
         truth = [stack.enter_context(replacing(folder / name)) for name in _TRUTH_HEADERS]
@@ -107,10 +111,10 @@ def write_folder(
                     file.write(rows.encode())
                 yield chunk
 
-        name = "waveform.txt" if file_format == "pb840" else "waveform.csv"
-        waveform = stack.enter_context(replacing(folder / name))
-        for text in waveform_text(noted(), file_format):
-            waveform.write(text.encode())
-        about = {"format": "ventsync-simulation", "version": FORMAT_VERSION, "ventsync": VERSION}
-        text = json.dumps(about | {"scenario": asdict(scenario)}, indent=2) + "\n"
-        stack.enter_context(replacing(folder / "scenario.json")).write(text.encode())
+        waveform = stack.enter_context(replacing(folder / WAVEFORMS[file_format]))
+        waveform.writelines(part.encode() for part in waveform_text(noted(), file_format))
+        stack.enter_context(replacing(stored)).write(text.encode())
+    if not same_run:  # an earlier run's waveform in the other format no longer fits the truth
+        for name in WAVEFORMS.values():
+            if name != WAVEFORMS[file_format]:
+                (folder / name).unlink(missing_ok=True)

@@ -1,0 +1,166 @@
+"""ventsync simulate: writes a simulated patient to files, or plays one into a serial port."""
+
+import argparse
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from ventsync.errors import SettingError
+from ventsync.results import EVENT_TYPES
+from ventsync.simulate import edits, emulators, writers
+from ventsync.simulate.cohorts import calm_scenario, random_scenario
+from ventsync.simulate.patients import PATIENTS, SEVERITIES, demo_scenario, patient_scenario
+from ventsync.simulate.run import Chunk, chunks
+from ventsync.simulate.scenario import INCIDENTS, MODES, Incident, Scenario, check_range
+
+DEFAULT_MINUTES = 10.0
+MAX_COUNT = 100_000
+_COHORTS: dict[str, Callable[[int, float], Scenario]] = {
+    "random": random_scenario,
+    "calm": calm_scenario,
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the patient").add_argument
+    add(
+        "--patient",
+        choices=(*PATIENTS, *_COHORTS),
+        help="a kind of patient, or one from the random or the calm cohort (default: normal)",
+    )
+    add("--severity", choices=SEVERITIES, help="default: moderate")
+    add("--mode", choices=MODES, help="default: psv")
+    add("--minutes", type=float, help=f"default: {DEFAULT_MINUTES:g}")
+    add("--seed", type=int, help="the same seed gives the same bytes (default: 0)")
+    add("--demo", action="store_true", help="three calm minutes, then asynchrony")
+    add("--scenario", type=Path, metavar="FILE", help="start from a scenario.json")
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="change one setting")
+    add(
+        "--at",
+        action="append",
+        default=[],
+        metavar="SECONDS:WHAT",
+        help="in mid-run, change a setting (120:peep_cmh2o=10) or start an incident, with its "
+        f"seconds if you like (60:suction=15): {', '.join(INCIDENTS)}",
+    )
+    add("--engine", choices=("c", "python"), help="default: c, if it was built")
+
+    output = parser.add_argument_group("where it goes")
+    where = output.add_mutually_exclusive_group(required=True).add_argument
+    where("--out", metavar="DIR", help="a folder for waveform and truth; - prints the waveform")
+    where("--port", metavar="DEV", help="act as a ventilator on this port; pty makes one")
+    where("--list-settings", action="store_true", help="print each setting, value and range")
+    add = output.add_argument
+    add("--format", choices=tuple(writers.WAVEFORMS), default="csv", help="default: csv")
+    add("--count", type=int, default=1, help="this many seeds, each in a folder under DIR")
+    add("--ventilator", choices=emulators.NAMES, default="pb840", help="default: pb840")
+    add("--speed", type=float, default=1.0, help="of the port, times real time")
+    add("--settings-port", metavar="DEV", help="a Puritan Bennett's second port, or pty")
+
+
+def _refuse_with(flag: str, args: argparse.Namespace, *others: str) -> None:
+    for other in others:
+        if getattr(args, other):
+            raise SettingError(f"--{other.replace('_', '-')} does not go with {flag}")
+
+
+def _base(args: argparse.Namespace, offset: int) -> Scenario:
+    if args.scenario:
+        _refuse_with("--scenario", args, "patient", "severity", "mode", "demo")
+        stored = edits.read_scenario(args.scenario)
+        return replace(
+            stored,
+            seed=(stored.seed if args.seed is None else args.seed) + offset,
+            duration_s=stored.duration_s if args.minutes is None else 60 * args.minutes,
+        )
+    patient, seed = args.patient or "normal", (args.seed or 0) + offset
+    minutes = DEFAULT_MINUTES if args.minutes is None else args.minutes
+    if patient in _COHORTS:
+        _refuse_with(f"--patient {patient}", args, "severity", "mode", "demo")
+        return _COHORTS[patient](seed, minutes)
+    if args.demo:
+        _refuse_with("--demo", args, "severity", "mode")
+        return demo_scenario(patient, seed, minutes)
+    return patient_scenario(patient, args.mode or "psv", minutes, seed, args.severity or "moderate")
+
+
+def _seconds(text: str, whole: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise SettingError(f"--at {whole!r}: {text!r} is not a number of seconds") from None
+
+
+def _scenario(args: argparse.Namespace, offset: int = 0) -> Scenario:
+    settings = {name: value for name, _, value in (text.partition("=") for text in args.set)}
+    scenario = edits.with_settings(_base(args, offset), settings)
+    changes: dict[float, dict[str, str]] = {}
+    for text in args.at:
+        when, _, what = text.partition(":")
+        name, _, value = what.partition("=")
+        time_s = _seconds(when, text)
+        check_range("the time of --at", time_s, 0, scenario.duration_s)
+        if name in INCIDENTS:
+            incident = Incident(kind=name, time_s=time_s, duration_s=_seconds(value or "3", text))
+            scenario = replace(scenario, incidents=(*scenario.incidents, incident))
+        else:
+            changes.setdefault(time_s, {})[name] = value
+    for time_s in sorted(changes):
+        scenario = edits.with_settings(scenario, changes[time_s], time_s)
+    if args.format == "pb840" and args.out:
+        if args.patient in _COHORTS and "sample_rate_hz" not in settings:
+            scenario = edits.with_settings(scenario, {"sample_rate_hz": str(writers.PB840_RATE_HZ)})
+        writers.check_pb840_rate(scenario.sensors.sample_rate_hz)
+    return scenario
+
+
+def _counting(run: Iterable[Chunk], counts: Counter[str]) -> Iterator[Chunk]:
+    for chunk in run:
+        counts["breaths"] += len(chunk.breaths)
+        counts.update(label.type for label in chunk.labels)
+        yield chunk
+
+
+def _write(args: argparse.Namespace) -> None:
+    counts: Counter[str] = Counter()
+    for offset in range(args.count):
+        scenario, folder = _scenario(args, offset), Path(args.out)
+        if args.count > 1:
+            folder /= f"seed-{scenario.seed:05d}"
+        run = _counting(chunks(scenario, engine=args.engine), counts)
+        writers.write_folder(folder, scenario, run, args.format)
+    who = f"{args.count} patients" if args.count > 1 else scenario.name or "scenario"
+    print(f"{who}: {counts['breaths']} breaths, written to {args.out}")
+    for kind in EVENT_TYPES:
+        if counts[kind]:
+            print(f"  {kind:<20}{counts[kind]:>7}")
+
+
+def run(args: argparse.Namespace) -> int:
+    check_range("count", args.count, 1, MAX_COUNT)
+    if args.count > 1 and args.out in (None, "-"):
+        raise SettingError("--count needs a folder: give --out DIR")
+    if args.settings_port and args.port is None:
+        raise SettingError("--settings-port needs --port")
+    if args.list_settings:
+        for part, name, value, span in edits.describe(_scenario(args)):
+            print(f"{part:<11}{name:<29}{value:<12}{span}")
+    elif args.port is not None:
+        pieces = chunks(_scenario(args), 1, args.engine)
+        items = (item for chunk in pieces for item in chunk.items(settings=True))
+        emulators.serve(
+            items,
+            args.ventilator,
+            args.port,
+            args.speed,
+            args.settings_port,
+            lambda line: print(line, flush=True),
+        )
+    elif args.out == "-":
+        for text in writers.waveform_text(chunks(_scenario(args), engine=args.engine), args.format):
+            sys.stdout.buffer.write(text.encode())
+    else:
+        _write(args)
+    return 0
