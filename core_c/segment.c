@@ -11,7 +11,7 @@ void vs_segmenter_init(vs_segmenter *s) {
 
 void vs_segmenter_restart(vs_segmenter *s) {
     s->inspiring = s->rise_ticks = s->trough_age = 0;
-    s->rise_sum = s->trough_cmh2o = s->peak_lpm = s->peak_cmh2o = 0.0;
+    s->rise_sum = s->trough_lpm = s->trough_cmh2o = s->peak_lpm = s->peak_cmh2o = 0.0;
     s->cycle_sum = s->cycle_ticks = 0.0;
     s->base_cmh2o = NAN;
 }
@@ -35,6 +35,9 @@ static int breath_began(const vs_segmenter *s, double flow, double pressure) {
     double lift_cmh2o = pressure - s->trough_cmh2o;
     if (lift_cmh2o > 2.5 && pressure > s->base_cmh2o + 2.5) {
         return flow > 0.6 * clear_lpm && s->rise_ticks >= 3;
+    }
+    if (flow > 6.5 && lift_cmh2o > 0.7 && pressure > s->base_cmh2o + 0.5 && rise_ml > 15.0) {
+        return 1;
     }
     if (flow < clear_lpm) {
         return 0;
@@ -64,8 +67,10 @@ int vs_segment(vs_segmenter *s, double flow, double pressure) {
     if (s->rise_ticks == 0) {
         s->rise_sum = 0.0;
     }
-    if (s->rise_ticks == 0 || pressure < s->trough_cmh2o - 0.1 ||
+    int stalled = s->trough_age >= 2 && flow < s->trough_lpm + 1.0;
+    if (s->rise_ticks == 0 || stalled || (pressure < s->trough_cmh2o - 0.1 && flow < 15.0) ||
         s->trough_age >= MAX_BACKDATE_TICKS) {
+        s->trough_lpm = flow;
         s->trough_cmh2o = pressure;
         s->trough_age = 0;
     } else {

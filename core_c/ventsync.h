@@ -135,8 +135,8 @@ typedef struct {
 
 typedef struct {
     int inspiring, rise_ticks, trough_age;
-    double rise_sum, trough_cmh2o, base_cmh2o, peak_lpm, peak_cmh2o, leak_lpm, typical_lpm;
-    double cycle_sum, cycle_ticks;
+    double rise_sum, trough_lpm, trough_cmh2o, base_cmh2o, peak_lpm, peak_cmh2o;
+    double leak_lpm, typical_lpm, cycle_sum, cycle_ticks;
 } vs_segmenter;
 
 typedef struct {

@@ -19,7 +19,8 @@ class Segmenter:
     def restart(self) -> None:
         self._inspiring = False
         self._rise_ticks = self._trough_age = 0
-        self._rise_sum = self._trough_cmh2o = self._peak_lpm = self._peak_cmh2o = 0.0
+        self._trough_lpm = self._trough_cmh2o = 0.0
+        self._rise_sum = self._peak_lpm = self._peak_cmh2o = 0.0
         self._cycle_sum = self._cycle_ticks = 0.0
         self._base_cmh2o = NAN  # expiratory pressure
 
@@ -41,10 +42,11 @@ class Segmenter:
             self._rise_sum = 0.0
         if (
             self._rise_ticks == 0
-            or pressure < self._trough_cmh2o - 0.1
+            or (self._trough_age >= 2 and flow < self._trough_lpm + 1.0)  # only the bias flow
+            or (pressure < self._trough_cmh2o - 0.1 and flow < 15.0)
             or self._trough_age >= MAX_BACKDATE_TICKS
         ):
-            self._trough_cmh2o = pressure
+            self._trough_lpm, self._trough_cmh2o = flow, pressure
             self._trough_age = 0
         else:
             self._trough_age += 1
@@ -81,6 +83,8 @@ class Segmenter:
         lift_cmh2o = pressure - self._trough_cmh2o
         if lift_cmh2o > 2.5 and pressure > self._base_cmh2o + 2.5:  # a supported breath
             return flow > 0.6 * clear_lpm and self._rise_ticks >= 3
+        if flow > 6.5 and lift_cmh2o > 0.7 and pressure > self._base_cmh2o + 0.5 and rise_ml > 15.0:
+            return True  # a small breath; an effort alone would lower the pressure
         if flow < clear_lpm:
             return False
         if lift_cmh2o > 0.4 and pressure > self._base_cmh2o - 0.3:  # CPAP: pressure is restored
