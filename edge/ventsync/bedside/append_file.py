@@ -30,6 +30,11 @@ class AppendFile:
     def is_new(self) -> bool:
         return self._synced_bytes == 0
 
+    def discard(self) -> None:
+        """Gives up the rows that are not synced."""
+        self.unsynced[:] = self._header if self.is_new else b""
+        self._written = 0
+
     def write(self, path: Path, sync: bool) -> None:
         if len(self.unsynced) == (0 if sync else self._written):
             return

@@ -1,6 +1,5 @@
 """Plays a file or a simulated patient to the monitor, at any speed."""
 
-import dataclasses
 import math
 import os
 import time
@@ -93,12 +92,12 @@ def replay(path: str, options: InputOptions, speed: float, duration_s: float) ->
 
 
 def simulation(patient: str, seed: int, speed: float, duration_s: float) -> Playback:
-    from ventsync.simulate import chunks, demo_scenario
+    from ventsync.simulate import chunks
+    from ventsync.simulate.patients import DEMO_MINUTES, demo_scenario
 
-    scenario = demo_scenario(patient, seed=seed)
-    if duration_s < math.inf:
-        scenario = dataclasses.replace(scenario, duration_s=duration_s)
+    minutes = max(duration_s / 60, DEMO_MINUTES) if duration_s < math.inf else DEMO_MINUTES
+    scenario = demo_scenario(patient, seed, minutes)
     items = (item for chunk in chunks(scenario, 10.0) for item in chunk.items(settings=True))
-    feed = Playback("simulation", items, speed, start_clock=datetime.now(UTC))
+    feed = Playback("simulation", items, speed, duration_s, datetime.now(UTC))
     feed.port = patient
     return feed

@@ -46,6 +46,10 @@ class SerialFeed(Feed):
         self._samples_s: float | None = None
         self._gaps_s = 0.0  # what the driver has reported missing since then
 
+    @property
+    def port_problem(self) -> str:
+        return "; ".join(port.problem for port in self._ports if port.problem)
+
     def read(self, timeout_s: float) -> list[Item]:
         now_s = time.monotonic()
         for port in self._ports:

@@ -163,8 +163,8 @@ class LogWriter:
         self._unsynced_bytes = sum(folder.unsynced_bytes for folder in [*self._folders])
 
     def _write(self, sync: bool) -> None:
+        self._claim.take()
         if sync:
-            self._claim.take()
             self._make_room()
         for folder in [*self._folders]:
             closed, time_s = folder.closed, folder.time_s
@@ -207,7 +207,7 @@ class LogWriter:
             self._no_room_for_waveform = no_room
         if no_room and is_full:
             for folder in [*self._folders]:
-                for name in [*filter(layout.is_waveform, folder.files)]:
-                    del folder.files[name]
+                for name in filter(layout.is_waveform, folder.files):
+                    folder.files[name].discard()
         self.nearly_full = free < reserve * (2.5 if self.nearly_full else 2.0)
         self.free_mb = free / 1e6

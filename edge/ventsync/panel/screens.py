@@ -4,6 +4,8 @@ import functools
 import re
 import textwrap
 
+from luma.core import legacy
+from luma.core.legacy.font import LCD_FONT
 from PIL import Image, ImageDraw, ImageFont
 
 from ventsync.alarm import catalog
@@ -20,10 +22,9 @@ _ORBIT = ((0, 0), (1, 0), (2, 0), (2, 1), (2, 2), (1, 2), (0, 2), (0, 1), (1, 1)
 
 PAGE_S = 4
 COLUMNS = 21
-_LINE = 10
+_LINE, _PITCH = 10, 6
 _TREND_WIDTH, _TREND_HEIGHT = 60, 26
 
-_SMALL = ImageFont.load_default_imagefont()
 _large = functools.cache(ImageFont.load_default)
 
 
@@ -66,8 +67,14 @@ def _shifted(picture: Image.Image, uptime_s: float) -> Image.Image:
 
 def _lines(draw: ImageDraw.ImageDraw, top: int, lines: list[str], ink: int = 1) -> None:
     for row, line in enumerate(lines):
-        line = line[:COLUMNS].encode("ascii", "replace").decode()
-        draw.text(((WIDTH - 6 * len(line)) // 2, top + row * _LINE), line, ink, _SMALL)
+        line = line[:COLUMNS]
+        _text(draw, (WIDTH - _PITCH * len(line) + 1) // 2, top + row * _LINE + 2, line, ink)
+
+
+def _text(draw: ImageDraw.ImageDraw, left: int, top: int, text: str, ink: int = 1) -> None:
+    """In the 5x7 letters of a character display, which stay sharp at this size."""
+    for column, character in enumerate(text.encode("ascii", "replace").decode()):
+        legacy.text(draw, (left + column * _PITCH, top), character, ink, LCD_FONT)
 
 
 def _banner(draw: ImageDraw.ImageDraw, title: str) -> None:
@@ -91,7 +98,7 @@ def _footer(draw: ImageDraw.ImageDraw, state: State) -> None:
 
 def _fault(draw: ImageDraw.ImageDraw, state: State, condition: catalog.Condition) -> None:
     """Framed where a patient alarm is filled, so that the two differ at a glance."""
-    draw.rectangle((0, 0, WIDTH - 1, 13), outline=1)
+    draw.rectangle((0, 0, WIDTH - 1, 12), outline=1)
     _lines(draw, 1, [condition.title])
     advice = condition.advice
     if condition.name == catalog.NO_DATA and state.link == "no_port":
@@ -109,8 +116,8 @@ def _figures(draw: ImageDraw.ImageDraw, state: State, top: int) -> None:
     digits = words.index_digits(state)
     font = _large(36 if len(digits) < 3 else 26)
     draw.text((left + 46, top + 26), digits, 1, font, anchor="rs", stroke_width=0.4)
-    draw.text((left + 48, top - 1), "AI", 1, _SMALL)
-    draw.text((left + 48, top + 17), "%", 1, _SMALL)
+    _text(draw, left + 48, top + 1, "AI")
+    _text(draw, left + 48, top + 19, "%")
     _trend(draw, state, 0 if swapped else WIDTH - _TREND_WIDTH, top + _TREND_HEIGHT)
 
 

@@ -77,7 +77,7 @@ class TerminalPanel(Observer):
     def __init__(self, board: TerminalBoard, method: str) -> None:
         self._board = board
         self._method = method
-        self._state = State()
+        self.state = State()
         self._recording = ""
         room = int(2 * PLOT_RATE_HZ * terminal_view.WINDOW_S)
         self._trace: deque[tuple[float, float, float]] = deque(maxlen=room)
@@ -87,7 +87,7 @@ class TerminalPanel(Observer):
 
     def on_state(self, state: State) -> None:
         if state.running:
-            self._state = state
+            self.state = state
         if self._painter.ident is None:
             self._painter.start()
 
@@ -113,7 +113,7 @@ class TerminalPanel(Observer):
         confirming = time.monotonic() < self._board.confirm_until_s
         footer = "press n again to start a new patient" if confirming else terminal_view.KEYS
         trace, marks = list(self._trace.copy()), list(self._marks.copy())
-        return terminal_view.render(self._state, self._board.output, trace, marks, size, footer)
+        return terminal_view.render(self.state, self._board.output, trace, marks, size, footer)
 
     def _paint(self) -> None:
         console = Console()

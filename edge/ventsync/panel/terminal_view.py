@@ -167,7 +167,7 @@ def _plot(
     return [
         Text.assemble(
             (f"{label:>{_AXIS - 2}} │", "dim"),
-            ("".join(chr(0x2800 + dots) if dots else " " for dots in row), style),
+            ("".join(chr(0x2800 + dots) for dots in row), style),
             no_wrap=True,
         )
         for label, row in zip(labels, cells)

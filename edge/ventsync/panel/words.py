@@ -12,7 +12,7 @@ _LINK = {
     "no_data": "NO DATA",
     "unreadable": "BAD DATA",
 }
-_LOG = {"ok": "Log ok", "failing": "LOG FAIL", "nearly_full": "LOG FULL"}
+_LOG = {"ok": "Log ok", "failing": "LOG FAIL", "nearly_full": "CARD LOW"}
 _NO_INDEX = {"warming_up": "Warming up", "cannot_judge": "Cannot judge", "no_data": "No data"}
 
 
