@@ -16,6 +16,7 @@ POLL_EVERY_S = 3.0  # the longer reply takes 1.3 s at 9600 baud
 MAX_REPLY_BYTES = 2048
 FIRST_FIELD = 5  # the manuals count the header and STX as fields too
 FIELD_CHARS = 6
+WIDE_FIELD_CHARS = {6: 18, 8: 9}
 MODEL_FIELD = 6
 
 # name: (field of MISCF, field of MISCA or 0, factor to the name's unit)
@@ -43,8 +44,8 @@ NO_ANSWER = "no answer on the settings port: check the cable and the port's baud
 def read_reply(reply: bytes) -> "dict[str, str] | None":
     """The settings in one reply, from its name up to its ETX; None if it is damaged.
 
-    There is no checksum. Field widths vary with firmware, so the byte count proves little, but a
-    lost byte changes the number of fields or leaves one too narrow.
+    There is no checksum. Field widths vary with firmware, so a wrong byte count is damage only if
+    a field is too narrow as well.
     """
     head, _, body = reply.partition(b"\x02")
     header, fields = head.split(b","), body.split(b",")
@@ -53,9 +54,11 @@ def read_reply(reply: bytes) -> "dict[str, str] | None":
     kind = 0 if header[0] == b"MISCF" else 1
     if fields.pop() or len(fields) != number(header[2]) or len(fields) < 90:
         return None
-    if any(len(field) < FIELD_CHARS for field in fields):
-        return None
     fields = [b""] * FIRST_FIELD + fields
+    if len(body) != number(header[1]):
+        for place in range(FIRST_FIELD, len(fields)):
+            if len(fields[place]) < WIDE_FIELD_CHARS.get(place, FIELD_CHARS):
+                return None
     values = {name: printable(fields[places[kind]]) for name, places in WORDS.items()}
     for name, entry in NUMBERS.items():
         value = number(fields[entry[1] if kind else entry[0]])
@@ -105,7 +108,8 @@ class PbSettingsDriver(Driver):
         if now_s - self._answered_s > self.max_silence_s:
             self.status = NO_ANSWER
         if self._poll_s is None or now_s >= self._poll_s:
-            self._outbox.send(SNDF if self._knows_sndf or self._polls % 2 == 0 else SNDA)
+            falls_back = not self._knows_sndf and self._polls > 0 and self._polls % 2 == 0
+            self._outbox.send(SNDA if falls_back else SNDF)
             self._polls += 1
             self._poll_s = now_s + POLL_EVERY_S
         return items

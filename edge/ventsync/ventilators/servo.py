@@ -194,7 +194,8 @@ class ServoDriver(Driver):
         else:
             self._timeline.note(self._settings.news({"model": model}))
             self._scales, self._chosen = {}, ()
-            self.status = CONNECTING
+            if self.status == NO_ANSWER:  # the cause of an earlier failure says more
+                self.status = CONNECTING
             self._script += [
                 "RHVE",
                 "SSMP020",
@@ -221,7 +222,9 @@ class ServoDriver(Driver):
         elif not MIN_RATE_HZ <= 1000 / found[0] <= MAX_RATE_HZ:
             self._refused("it samples every %g ms" % found[0])
         else:
-            self._rate_hz, self._scales[channel] = 1000 / found[0], found[1]
+            self._scales[channel] = found[1]
+            if channel == dialect.flow_channel:
+                self._rate_hz = 1000 / found[0]
             self._next()
 
     # The stream

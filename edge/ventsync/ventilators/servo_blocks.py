@@ -31,9 +31,11 @@ MAX_PRESSURE_CMH2O = 200.0
 
 
 class BlockReader:
-    """Reads a stream of two curves, flow and then pressure, into a timeline."""
+    """Reads a stream of flow and then pressure into a timeline, or of flow alone."""
 
-    def __init__(self, timeline: "Timeline", flow: "Scale", pressure: "Scale", rate_hz: float):
+    def __init__(
+        self, timeline: "Timeline", flow: "Scale", pressure: "Scale | None", rate_hz: float
+    ) -> None:
         self.values: list[int] = []  # of the last block that was not a curve block
         self._timeline = timeline
         self._flow = flow
@@ -149,22 +151,24 @@ class BlockReader:
 
     def _take_value(self, raw: int) -> None:
         self._raw[self._turn] = raw
-        self._turn ^= 1
+        self._turn = 0 if self._turn or self._pressure is None else 1
         if self._kind == CURVES and not 0 <= raw <= NO_VALUE:
             self._spoil("damaged")
         if self._turn:
             return
         flow_raw, pressure_raw = self._raw
-        nan = float("nan")
-        pressure_cmh2o = nan if pressure_raw == NO_VALUE else self._pressure.value(pressure_raw)
+        pressure_cmh2o = _value(self._pressure, pressure_raw)
         if self._kind == SPOILT or abs(pressure_cmh2o) > MAX_PRESSURE_CMH2O:
             self._kind = SPOILT
             self._starts_breath = False
             self._spoilt_samples += 1
             self._timeline.lose("damaged", 1)
             return
-        flow_lpm = nan if flow_raw == NO_VALUE else self._flow.value(flow_raw)
-        self._timeline.add(flow_lpm, pressure_cmh2o, self._starts_breath)
+        self._timeline.add(_value(self._flow, flow_raw), pressure_cmh2o, self._starts_breath)
         self._starts_breath = False
         if self._timeline.held_s >= MAX_HOLD_S:
             self._timeline.trust()
+
+
+def _value(scale: "Scale | None", raw: int) -> float:
+    return float("nan") if scale is None or raw == NO_VALUE else scale.value(raw)

@@ -1,6 +1,7 @@
 """Plays stream items into emulators, at the sampling time that the first of them wants."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from ventsync.errors import InputError
 from ventsync.simulate.emulators.emulator import Emulator
@@ -17,13 +18,21 @@ class Player:
         self.time_s = 0.0
         self.finished = False
         self._emulator, self._others = emulator, others
-        self._steps = self._play(items)
-        self.play_until(ROUNDING_S * 2)  # so that the first settings are known to a host
+        rest = iter(items)
+        first = next(rest, None)
+        while isinstance(first, VentSetting):  # a host may ask for these before any sample
+            self._change(first)
+            first = next(rest, None)
+        self._steps = self._play(chain([first], rest) if first else ())
 
     def play_until(self, time_s: float) -> None:
         while not self.finished and self.time_s < time_s - ROUNDING_S:
             self.finished = next(self._steps, True)
             self.time_s += self._emulator.interval_s
+
+    def _change(self, setting: VentSetting) -> None:
+        for each in (self._emulator, *self._others):
+            each.change(setting.name, setting.value)
 
     def _play(self, items: Iterable[Item]) -> Iterator[bool]:
         """Yields once for each of the emulator's sampling times, up to the end of the items."""
@@ -33,8 +42,7 @@ class Player:
         starts_breath = False
         for item in items:
             if isinstance(item, VentSetting):
-                for each in (emulator, *self._others):
-                    each.change(item.name, item.value)
+                self._change(item)
                 continue
             if isinstance(item, Gap):
                 emulator.standby()
