@@ -15,11 +15,12 @@ from ventsync.ventilators.registry import NAMES
 from ventsync.ward.settings import WARD
 
 Settings = dict[str, Any]
+Table = dict[str, tuple[Any, ...]]
 
 BOOT_FILE = Path("/boot/firmware/ventsync.toml")
 MAX_FILE_BYTES = 1 << 16
 
-BEDSIDE: dict[str, tuple[Any, ...]] = {
+BEDSIDE: Table = {
     "ventilator.name": ("auto", NAMES),
     "ventilator.port": ("auto",),
     "ventilator.baud": (0, 0, 4_000_000),
@@ -55,9 +56,9 @@ _KEY_LINE = re.compile(r"""\s*([\w.\-"' ]+)=""")
 _ERROR_PLACE = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)")
 
 
-def read_overrides(path: str | os.PathLike[str]) -> Settings:
+def read_overrides(path: str | os.PathLike[str], table: Table = TABLE) -> Settings:
     """The settings that the file gives. Its first mistake raises a SettingError."""
-    overrides, mistakes = _read(Path(path))
+    overrides, mistakes = _read(Path(path), table)
     if mistakes:
         raise mistakes[0]
     return overrides
@@ -71,7 +72,7 @@ def load(path: Path | None, forgiving: bool = False) -> tuple[Settings, str]:
     """
     if path is None and not os.path.isfile(BOOT_FILE):
         return resolve(None, TABLE), ""
-    overrides, mistakes = _read(path or BOOT_FILE)
+    overrides, mistakes = _read(path or BOOT_FILE, TABLE)
     if mistakes and not forgiving:
         raise mistakes[0]
     spoilt = {mistake.key.partition(".")[0] for mistake in mistakes}
@@ -79,16 +80,16 @@ def load(path: Path | None, forgiving: bool = False) -> tuple[Settings, str]:
     return resolve(kept, TABLE), "; ".join(map(str, mistakes[:3]))
 
 
-def _read(path: Path) -> tuple[Settings, list[SettingError]]:
+def _read(path: Path, table: Table) -> tuple[Settings, list[SettingError]]:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         return {}, [SettingError(f"{path}: {error.strerror}")]
-    return parse(data, str(path))
+    return parse(data, str(path), table)
 
 
-def parse(data: bytes, name: str) -> tuple[Settings, list[SettingError]]:
+def parse(data: bytes, name: str, table: Table = TABLE) -> tuple[Settings, list[SettingError]]:
     """The sound settings in a file's bytes, and its mistakes."""
     if len(data) > MAX_FILE_BYTES:
         return {}, [SettingError(f"{name}: a settings file is at most {MAX_FILE_BYTES} bytes")]
@@ -101,7 +102,7 @@ def parse(data: bytes, name: str) -> tuple[Settings, list[SettingError]]:
     overrides, mistakes = {}, []
     for key, value in _flatten(document):
         try:
-            overrides[key] = _checked(key, value)
+            overrides[key] = _checked(key, value, table)
         except SettingError as error:
             # A key of an inline table stands on its section's line.
             lines = [n for each in (key, key.partition(".")[0]) for n in _lines_of(each, keys)]
@@ -166,11 +167,11 @@ def _flatten(document: dict[str, Any]) -> Iterator[tuple[str, Any]]:
             yield section, content
 
 
-def _checked(key: str, value: object) -> Any:
-    if key not in TABLE:
+def _checked(key: str, value: object, table: Table) -> Any:
+    if key not in table:
         name = key.rpartition(".")[2].lower()
-        close = [each for each in TABLE if each.endswith(f".{name}")]
-        close = difflib.get_close_matches(key.lower(), close or TABLE, 1, 0.0 if close else 0.7)
+        close = [each for each in table if each.endswith(f".{name}")]
+        close = difflib.get_close_matches(key.lower(), close or table, 1, 0.0 if close else 0.7)
         hint = f"; did you mean {close[0]}?" if close else ""
         raise SettingError(f"unknown setting {key if key.isprintable() else repr(key)}{hint}")
     if isinstance(value, str) and ("\ufffd" in value or not value.isprintable()):
@@ -182,4 +183,4 @@ def _checked(key: str, value: object) -> Any:
     if key.endswith("password") and not isinstance(value, str):
         # The usual message would repeat the value, on the display and in the log.
         raise SettingError(f"{key} must be text in quotes")
-    return checked(key, value, TABLE)
+    return checked(key, value, table)

@@ -29,6 +29,7 @@ class Journal(Observer):
                     link="ok",
                     index_state=point.state,
                     ai_percent=ai_percent,
+                    timing_percent=point.timing_percent,
                     dominant_type=point.dominant_type,
                 )
                 text = f"AI {words.index_digits(state):>3}%  {words.finding(state)}"

@@ -33,10 +33,8 @@ def draw_state(state: State) -> Image.Image:
     draw = ImageDraw.Draw(picture)
     conditions = [catalog.BY_NAME[name] for name in state.conditions]
     page = int(state.uptime_s // PAGE_S)
-    if not state.running:
-        _lines(draw, 14, ["MONITOR STOPPED", "Not watching", "Not logging"])
     # A lasting fault, such as a full card, takes turns with the index rather than hide it.
-    elif not conditions or (conditions[0].technical and state.ai_percent is not None and page % 2):
+    if not conditions or (conditions[0].technical and state.ai_percent is not None and page % 2):
         _figures(draw, state, top=2)
         _lines(draw, 31, [words.finding(state)])
         _footer(draw, state)
@@ -74,7 +72,8 @@ def _lines(draw: ImageDraw.ImageDraw, top: int, lines: list[str], ink: int = 1) 
 def _text(draw: ImageDraw.ImageDraw, left: int, top: int, text: str, ink: int = 1) -> None:
     """In the 5x7 letters of a character display, which stay sharp at this size."""
     for column, character in enumerate(text.encode("ascii", "replace").decode()):
-        legacy.text(draw, (left + column * _PITCH, top), character, ink, LCD_FONT)
+        drop = character in "gpqy"
+        legacy.text(draw, (left + column * _PITCH, top + drop), character, ink, LCD_FONT)
 
 
 def _banner(draw: ImageDraw.ImageDraw, title: str) -> None:

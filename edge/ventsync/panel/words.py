@@ -23,14 +23,13 @@ def index_digits(state: State) -> str:
 
 def finding(state: State) -> str:
     """The commonest kind of asynchrony, or why there is no index."""
-    if not state.running:
-        return "Stopped"
     if state.link == "waiting":
         return "Waiting for data"
     if state.ai_percent is None:
         return _NO_INDEX.get(state.index_state, "No index")
     if not state.dominant_type:
-        return "No asynchrony seen"
+        is_mistimed = (state.timing_percent or 0.0) >= state.threshold_percent
+        return "Only timing is off" if is_mistimed else "No asynchrony seen"
     return catalog.TYPE_WORDS.get(state.dominant_type, state.dominant_type.replace("_", " "))
 
 
