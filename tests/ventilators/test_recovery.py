@@ -6,7 +6,7 @@ import pytest
 
 from tests.ventilators.wire import TALKERS, Wire, breathing, flow_at
 from ventsync.simulate.emulators import NAMES
-from ventsync.stream import Gap, VentSetting
+from ventsync.stream import Gap, Samples, VentSetting
 
 # One step of the coarsest pressure scale, 0.1 cmH2O, tells the time to within 0.2 s.
 TOLD_TIME_S = 0.25
@@ -66,6 +66,7 @@ def test_a_pulled_cable(name, seconds):
     wire.to_host = wire.to_ventilator = lambda data: b""
     wire.run(seconds)
     assert seconds < 10 or "no answer" in wire.driver.status
+    assert seconds < 10 or not wire.driver.understood
     wire.to_host = wire.to_ventilator = bytes
     got = wire.finish()
     assert seconds - 0.1 < sum(gap.duration_s for gap in got.gaps) < seconds + 7
@@ -84,7 +85,7 @@ def test_a_restart_of_the_ventilator(name):
 @pytest.mark.parametrize("name", TALKERS)
 def test_standby(name):
     wire = Wire(name, [breathing(8), Gap(40, "standby"), breathing(12, 48)]).connect().run(30)
-    assert "standby" in wire.driver.status
+    assert "standby" in wire.driver.status and wire.driver.understood
     got = wire.finish()
     assert len(got.gaps) == 1 and 39.9 < got.gaps[0].duration_s < 41.5
     recovered(got, 60)
@@ -139,3 +140,16 @@ def test_a_puritan_bennett_that_loses_a_breath_and_restarts():
     got = wire.finish()
     assert got.reasons == ["breaths_skipped", "counter_reset"]
     assert got.gaps[0].duration_s == pytest.approx(4)
+
+
+@pytest.mark.parametrize("name", TALKERS)
+@pytest.mark.parametrize("step_s", [0.02, 0.25])
+def test_breaths_are_left_to_the_pipeline_while_the_ventilator_marks_none(name, step_s):
+    unmarked = breathing(40, 8)
+    del unmarked.marks[:]
+    wire = Wire(name, [breathing(8), unmarked, breathing(12, 48)], step_s=step_s).connect()
+    wire.finish()
+    runs = [item for item in wire.items if isinstance(item, Samples)]
+    left_s = sum(len(run.flow_lpm) / run.rate_hz for run in runs if run.marks is None)
+    assert left_s == pytest.approx(48 - (4 + 20), abs=0.001)
+    assert runs[-1].marks is not None

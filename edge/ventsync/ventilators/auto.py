@@ -118,6 +118,7 @@ class AutoDriver(Driver):
         items = found.feed(data, now_s)
         self.name, self.status, self.closing = found.name, found.status, found.closing
         self.rejected, self.max_silence_s = found.rejected, found.max_silence_s
+        self.understood = found.understood
         return items
 
     def take_output(self) -> bytes:
@@ -166,10 +167,11 @@ class AutoDriver(Driver):
         else:
             self.status = MUST_ASK.format("Servo", "servo-i" if self.baud == 9600 else "servo-u")
         self._heard, self._next_line_s = b"", None
+        self.understood = True
 
     def _listen(self, heard: bool, now_s: float, listened_long: bool) -> None:
         """Silence says nothing about the line settings, so only garbled bytes change them."""
-        if self.status.startswith("heard"):
+        if self.understood:
             return
         if heard and self._next_line_s is None:
             self._next_line_s = now_s + GARBLED_S

@@ -17,6 +17,8 @@ class Driver:
     max_silence_s = 3.0
     # Why no samples are coming, in words for the user; empty while all is well.
     status = ""
+    # Whether the ventilator answers validly, so that bytes without samples are not noise.
+    understood = False
     # True from `farewell` until the ventilator confirms it. Keep feeding, for a second at most.
     closing = False
 

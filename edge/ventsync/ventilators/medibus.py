@@ -74,6 +74,7 @@ class MedibusDriver(Driver):
             self._watch_records(self._records)
         if not self._stopped:
             self._keep_talking()
+        self.understood = self._linked
         return self._timeline.take(now_s, self._stopped)
 
     def take_output(self) -> bytes:

@@ -68,6 +68,7 @@ class ServoDriver(Driver):
             self._close(bool(data))
         elif self._due_s is None or now_s >= self._due_s:
             self._time_is_up()
+        self.understood = self.status != NO_ANSWER
         # Samples that wait for their checksum are not silence.
         holding = self._blocks is not None
         self.max_silence_s = Driver.max_silence_s + (blocks.MAX_HOLD_S if holding else 0.0)

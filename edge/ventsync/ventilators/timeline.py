@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 SETTLE_S = 0.3
 # A shortfall below this is the jitter of the serial adapter and the scheduler.
 JITTER_S = 0.1
+# Some models and modes mark no breaths. After this long, the pipeline is left to find them.
+UNMARKED_S = 20.0
 
 
 class Timeline:
@@ -29,6 +31,7 @@ class Timeline:
         self._pressure_cmh2o = floats()
         self._starts: list[int] = []
         self._trusted = 0
+        self._since_start = 0  # samples packed since the last breath mark
         self._ready: list[Item] = []
         self._begun = False  # time starts at the first trusted sample
         self._open_gap: Gap | None = None  # no samples follow it yet
@@ -119,13 +122,22 @@ class Timeline:
             self._ready.append(self._open_gap)
             self._unmeasured_gap = self._unmeasured_gap or self._open_gap
             self._open_gap = None
-        marks = array("i")
-        for index in self._starts:
-            if index < count:
-                marks.extend(array("i", (index, BREATH_START, NO_NUMBER)))
-        flow_lpm, pressure_cmh2o = self._flow_lpm, self._pressure_cmh2o
-        self._ready.append(Samples(self._rate_hz, flow_lpm[:count], pressure_cmh2o[:count], marks))
-        self._flow_lpm, self._pressure_cmh2o = flow_lpm[count:], pressure_cmh2o[count:]
+        begin = 0
+        for end in [index for index in self._starts if index < count] + [count]:
+            room = max(0, int(UNMARKED_S * self._rate_hz) - self._since_start)
+            marked_end = min(end, begin + room)
+            is_start = begin in self._starts
+            marks = array("i", (0, BREATH_START, NO_NUMBER) if is_start else ())
+            self._hand_on(begin, marked_end, marks)
+            self._hand_on(marked_end, end, None)
+            self._since_start = 0 if end < count else self._since_start + end - begin
+            begin = end
+        self._flow_lpm, self._pressure_cmh2o = self._flow_lpm[count:], self._pressure_cmh2o[count:]
         self._starts = [index - count for index in self._starts if index >= count]
         self._trusted = 0
         self._begun = True
+
+    def _hand_on(self, begin: int, end: int, marks: "array[int] | None") -> None:
+        if end > begin:
+            flow_lpm, pressure_cmh2o = self._flow_lpm[begin:end], self._pressure_cmh2o[begin:end]
+            self._ready.append(Samples(self._rate_hz, flow_lpm, pressure_cmh2o, marks))
