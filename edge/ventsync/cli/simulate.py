@@ -10,10 +10,11 @@ from pathlib import Path
 from ventsync.errors import SettingError
 from ventsync.results import EVENT_TYPES
 from ventsync.simulate import edits, emulators, writers
+from ventsync.simulate.chunk import Chunk
 from ventsync.simulate.cohorts import calm_scenario, random_scenario
 from ventsync.simulate.patients import PATIENTS, SEVERITIES, demo_scenario, patient_scenario
-from ventsync.simulate.run import Chunk, chunks
-from ventsync.simulate.scenario import INCIDENTS, MODES, Incident, Scenario, check_range
+from ventsync.simulate.run import chunks
+from ventsync.simulate.scenario import INCIDENTS, MODES, Incident, Scenario, check_range, check_run
 
 DEFAULT_MINUTES = 10.0
 MAX_COUNT = 100_000
@@ -70,11 +71,10 @@ def _base(args: argparse.Namespace, offset: int) -> Scenario:
     if args.scenario:
         _refuse_with("--scenario", args, "patient", "severity", "mode", "demo")
         stored = edits.read_scenario(args.scenario)
-        return replace(
-            stored,
-            seed=(stored.seed if args.seed is None else args.seed) + offset,
-            duration_s=stored.duration_s if args.minutes is None else 60 * args.minutes,
-        )
+        if args.minutes is not None:
+            check_run(stored.seed, args.minutes)
+            stored = replace(stored, duration_s=60 * args.minutes)
+        return replace(stored, seed=(stored.seed if args.seed is None else args.seed) + offset)
     patient, seed = args.patient or "normal", (args.seed or 0) + offset
     minutes = DEFAULT_MINUTES if args.minutes is None else args.minutes
     if patient in _COHORTS:

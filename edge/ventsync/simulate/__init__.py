@@ -1,8 +1,9 @@
 """A simulated patient on a simulated ventilator, with true labels. See docs/simulator.md."""
 
+from ventsync.simulate.chunk import Chunk
 from ventsync.simulate.cohorts import STORIES, calm_scenario, cohort, random_scenario
 from ventsync.simulate.patients import PATIENTS, SEVERITIES, demo_scenario, patient_scenario
-from ventsync.simulate.run import Chunk, chunks, simulate
+from ventsync.simulate.run import chunks, simulate
 from ventsync.simulate.scenario import (
     MODES,
     Change,

@@ -15,7 +15,6 @@ from ventsync.simulate.patients import PATIENTS
 from ventsync.simulate.run import simulate
 from ventsync.simulate.scenario import (
     INCIDENTS,
-    MAX_SEED,
     SHAPES,
     Change,
     Drive,
@@ -26,7 +25,7 @@ from ventsync.simulate.scenario import (
     Scenario,
     Ventilator,
     check_choice,
-    check_range,
+    check_run,
 )
 
 CALM_STORIES = ("synchronised", "passive")
@@ -56,7 +55,8 @@ _MODES = {
 }
 _ANY_MODE = ("psv",) * 8 + ("pcv",) * 4 + ("vcv",) * 4 + ("simv", "simv", "pav")
 _DEAF_STORIES = ("mixed", results.INEFFECTIVE_EFFORT, results.REVERSE_TRIGGER)
-_INCIDENT_S = {"cough": (1.1, 6), "suction": (5, 20), "disconnection": (3, 20)}
+_EVERYDAY = ("cough", "cough", "suction")
+_INCIDENT_S = {"cough": (1.1, 6), "suction": (5, 20), "disconnection": (1, 20)}
 
 
 def _clip(value: float, low: float, high: float) -> float:
@@ -242,7 +242,7 @@ def _incidents(d: Dice, duration_s: float, kinds: tuple[str, ...]) -> tuple[Inci
     time_s = 20 + d.expovariate(1 / mean_gap_s)
     while time_s < duration_s - 10:
         kind = d.choice(kinds)
-        length_s = d.uniform(*_INCIDENT_S.get(kind, (1, 5)))
+        length_s = d.scale(*_INCIDENT_S.get(kind, (1, 5)))
         incidents.append(Incident(kind=kind, time_s=time_s, duration_s=length_s))
         time_s += length_s + 15 + d.expovariate(1 / mean_gap_s)
     return tuple(incidents)
@@ -273,20 +273,11 @@ def _change(d: Dice, scenario: Scenario, time_s: float) -> Change:
     return Change(time_s=time_s, ventilator=v, drive=drive)
 
 
-def random_scenario(
-    seed: int, minutes: float = 5, story: str | None = None, incidents: bool = True
-) -> Scenario:
-    """One patient of the mixed cohort. Its `name` is its story."""
-    check_range("seed", seed, 0, MAX_SEED)
-    check_range("minutes", minutes, 0.05, 43200)
-    d = Dice(f"cohort {seed}")
-    story = story or d.choices(STORIES, list(_WEIGHTS.values()))[0]
-    check_choice("story", story, STORIES)
+def _draw(d: Dice, story: str, seed: int, duration_s: float) -> Scenario:
     for _ in range(_THROWS):
         scenario = _throw(d, story, seed)
         if _tells_its_story(scenario):
             break
-    duration_s = 60 * minutes
     changes: tuple[Change, ...] = ()
     if d.chance(0.3):
         change = _change(d, scenario, duration_s * d.uniform(0.3, 0.7))
@@ -297,17 +288,44 @@ def random_scenario(
         )
         if story not in CALM_STORIES or _tells_its_story(after):
             changes = (change,)
-    kinds = ("cough", "cough", "suction") + INCIDENTS
-    planned = _incidents(d, duration_s, kinds) if d.chance(0.5) and incidents else ()
-    return replace(scenario, duration_s=duration_s, changes=changes, incidents=planned)
+    return replace(scenario, duration_s=duration_s, changes=changes)
+
+
+def random_scenario(
+    seed: int, minutes: float = 5, story: str | None = None, incidents: bool = True
+) -> Scenario:
+    """One patient of the mixed cohort. Its `name` is its story."""
+    check_run(seed, minutes)
+    d = Dice(f"cohort {seed}")
+    story = story or d.choices(STORIES, list(_WEIGHTS.values()))[0]
+    check_choice("story", story, STORIES)
+    scenario = _draw(d, story, seed, 60 * minutes)
+    if incidents and d.chance(0.5):
+        return replace(scenario, incidents=_incidents(d, 60 * minutes, _EVERYDAY + INCIDENTS))
+    return scenario
+
+
+def _stays_calm(scenario: Scenario) -> bool:
+    """A cough can tip a patient into a lasting wrong rhythm, so the long pilot has some."""
+    upsets = tuple(
+        Incident(kind=kind, time_s=time_s, duration_s=6)
+        for kind, time_s in (("cough", 20), ("suction", 60), ("cough", 140), ("suction", 180))
+    )
+    changes = tuple(replace(change, time_s=120) for change in scenario.changes)
+    pilot = simulate(replace(scenario, duration_s=240, incidents=upsets, changes=changes))
+    return not any(label.type in results.INDEX_TYPES for label in pilot.labels)
 
 
 def calm_scenario(seed: int, minutes: float = 5) -> Scenario:
     """A synchronised or passive patient, who coughs and is suctioned now and then."""
+    check_run(seed, minutes)
     d = Dice(f"calm {seed}")
-    scenario = random_scenario(seed, minutes, d.choice(CALM_STORIES + ("synchronised",)), False)
-    kinds = ("cough", "cough", "suction")
-    return replace(scenario, incidents=_incidents(d, scenario.duration_s, kinds))
+    story = "passive" if d.chance(1 / 3) else "synchronised"
+    for _ in range(_THROWS):
+        scenario = _draw(d, story, seed, 60 * minutes)
+        if _stays_calm(scenario):
+            break
+    return replace(scenario, incidents=_incidents(d, 60 * minutes, _EVERYDAY))
 
 
 def cohort(

@@ -5,7 +5,6 @@ from dataclasses import replace
 from math import exp
 
 from ventsync.simulate.scenario import (
-    MAX_SEED,
     Change,
     Drive,
     Lung,
@@ -13,7 +12,7 @@ from ventsync.simulate.scenario import (
     Scenario,
     Ventilator,
     check_choice,
-    check_range,
+    check_run,
 )
 
 PATIENTS = ("normal", "obese", "ards", "copd", "fibrosis")
@@ -24,24 +23,24 @@ SEVERITIES = ("mild", "moderate", "severe")
 _LUNGS = {
     "normal": ((170, 2.2, 2.3, 1.4, 2.8, 6.4), (125, 2.7, 2.8, 1.3, 2.4, 5.8)),
     "obese": ((78, 5.8, 6.2, 0.55, 1.28, 5.6), (55, 7.2, 8.0, 0.35, 0.95, 4.4)),
-    "ards": ((55, 4.5, 4.7, 0.6, 1.5, 5.3), (30, 6.8, 7.2, 0.4, 1.1, 4.2)),
-    "copd": ((160, 5.8, 11, 3.0, 4.2, 6.4), (185, 8.8, 18.5, 3.4, 4.8, 6.8)),
+    "ards": ((48, 4.2, 4.4, 0.6, 1.5, 5.3), (30, 6.8, 7.2, 0.4, 1.1, 4.2)),
+    "copd": ((160, 5.8, 11, 3.29, 4.3, 6.4), (185, 8.8, 18.5, 3.31, 4.8, 6.8)),
     "fibrosis": ((32, 2.0, 2.1, 1.2, 1.72, 3.55), (20, 2.3, 2.4, 1.0, 1.48, 3.25)),
 }
 _CHEST_SHARE = {"normal": 0.5, "obese": 0.45, "ards": 0.2, "copd": 0.65, "fibrosis": 0.12}
 # size, rate, rise, share of weak efforts
 _DRIVES = {
     "normal": (6.0, 15, 0.85, 0.0),
-    "obese": (6.5, 18, 0.55, 0.25),
-    "ards": (8.0, 20, 1.1, 0.0),
-    "copd": (7.5, 22, 0.55, 0.2),
+    "obese": (7.5, 17, 0.55, 0.3),
+    "ards": (9.0, 18, 1.15, 0.0),
+    "copd": (9.0, 21, 0.55, 0.3),
     "fibrosis": (9.0, 24, 1.0, 0.0),
 }
 # PEEP, support, control pressure, tidal volume, Ti, rate, cycling
 _SETTINGS = {
     "normal": (5, 3, 6, 520, 0.9, 10, 50),
     "obese": (8, 12, 14, 450, 1.0, 14, 20),
-    "ards": (10, 13, 14, 380, 0.65, 16, 70),
+    "ards": (10, 12, 14, 380, 0.65, 14, 75),
     "copd": (5, 14, 14, 520, 1.0, 12, 25),
     "fibrosis": (5, 12, 14, 350, 0.6, 18, 45),
 }
@@ -61,7 +60,7 @@ def patient_lung(patient: str, severity: str = "moderate", seed: int = 0) -> Lun
         compliance_ml_cmh2o=c * between(0.95, 1.05),
         r_insp_cmh2o_s_l=r_insp * airways,
         r_exp_cmh2o_s_l=r_exp * airways,
-        rv_l=rv * body,
+        rv_l=rv * (1 + body) / 2,
         frc_l=frc * body,
         tlc_l=tlc * body,
         chest_share=_CHEST_SHARE[patient],
@@ -73,8 +72,7 @@ def patient_lung(patient: str, severity: str = "moderate", seed: int = 0) -> Lun
 def patient_scenario(
     patient: str, mode: str = "psv", minutes: float = 10, seed: int = 0, severity: str = "moderate"
 ) -> Scenario:
-    check_range("minutes", minutes, 0.05, 43200)
-    check_range("seed", seed, 0, MAX_SEED)
+    check_run(seed, minutes)
     lung = patient_lung(patient, severity, seed)
     between = random.Random(f"patient {seed}").uniform
     size, rate, rise_s, weak_share = _DRIVES[patient]
@@ -90,6 +88,7 @@ def patient_scenario(
             effort_rise_s=rise_s * between(0.94, 1.06),
             effort_fall_s=between(0.25, 0.35),
             weak_share=weak_share,
+            weak_size=0.22,
         ),
         ventilator=Ventilator(
             mode=mode,
@@ -117,8 +116,8 @@ def demo_scenario(patient: str = "copd", seed: int = 0, minutes: float = DEMO_MI
         drive = replace(base.drive, effort_cmh2o=15, effort_rise_s=1.05, effort_rate_bpm=20)
         ventilator = replace(base.ventilator, mode="vcv", ti_s=0.55)
     else:  # too much support traps gas, and a tired patient cannot pull it down to the trigger
-        drive = replace(base.drive, effort_cmh2o=6, effort_rate_bpm=24, weak_share=0.15)
-        drive = replace(drive, effort_rise_s=0.6, weak_size=0.5)
-        ventilator = replace(base.ventilator, support_cmh2o=16, cycle_percent=25)
+        drive = replace(base.drive, effort_cmh2o=6, effort_rate_bpm=24, effort_rise_s=0.6)
+        drive = replace(drive, weak_share=0.3, weak_size=0.5)
+        ventilator = replace(base.ventilator, support_cmh2o=20, cycle_percent=25)
     change = Change(time_s=DEMO_CALM_S, drive=drive, ventilator=ventilator)
     return replace(base, name=f"{patient}-demo", drive=rested, ventilator=suited, changes=(change,))

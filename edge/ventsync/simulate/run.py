@@ -3,93 +3,26 @@
 import heapq
 import itertools
 import random
-from array import array
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import replace
 from functools import partial
-from math import ceil, floor, inf
+from math import ceil, inf
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ventsync.simulate.chunk import Channel, Chunk
 from ventsync.simulate.muscles import Muscles
 from ventsync.simulate.scenario import Change, Incident, Scenario, Ventilator, check_range
 from ventsync.simulate.state import CYCLED, EXPIRATION, HELD, PAUSE, PROPORTIONAL, TIMED, TRIGGERED
 from ventsync.simulate.stepper import Stepper
-from ventsync.simulate.truth import Artefact, Labeller, Truth
-from ventsync.stream import BREATH_END, BREATH_START, NO_NUMBER, Samples, VentSetting
-
-Floats = NDArray[np.float64]
+from ventsync.simulate.truth import Artefact, Labeller
 
 CONTROLS = ("support", "pressure", "volume", "proportional")
 OPEN_CIRCUIT_L_S_CMH2O = 0.8
-SETTLING_S = 1.0  # after a cough, suction or disconnection; it is part of the artefact
+# The time that the ventilator needs to recover, which is part of the artefact.
+SETTLING_S = {"cough": 1.0, "suction": 1.5, "disconnection": 2.5}
 LONGEST_COUGH_S = 1.1
 PAV_PAUSE_SHARE = 0.15  # of breaths, after which proportional assist stops to measure the lung
-
-
-@dataclass(slots=True, kw_only=True)
-class Chunk(Truth):
-    """A stretch of samples, and the truth that became final during it."""
-
-    rate_hz: float
-    first_sample: int
-    flow_lpm: Floats
-    pressure_cmh2o: Floats
-    volume_ml: Floats  # in the patient, above the relaxed volume at the first PEEP
-    pmus_cmh2o: Floats  # negative is an inspiratory effort
-    breath_starts: list[tuple[int, int]] = field(default_factory=list)  # index here, number
-    vent_settings: list[tuple[int, str, str]] = field(default_factory=list)  # index, name, value
-
-    @property
-    def time_s(self) -> Floats:
-        return np.arange(self.first_sample, self.first_sample + len(self.flow_lpm)) / self.rate_hz
-
-    def items(self, marks: bool = True, settings: bool = False) -> list[Samples | VentSetting]:
-        """The chunk as the pipeline's input, with the ventilator's breath marks and settings."""
-        items: list[Samples | VentSetting] = []
-        start = 0
-        for index, name, value in self.vent_settings if settings else ():
-            if index > start:
-                items.append(self._samples(start, index, marks))
-                start = index
-            items.append(VentSetting(name, value))
-        items.append(self._samples(start, len(self.flow_lpm), marks))
-        return items
-
-    def _samples(self, start: int, end: int, marks: bool) -> Samples:
-        triples = array("i")
-        for index, number in self.breath_starts:
-            if start <= index < end:
-                if number > 1:
-                    triples.extend((index - start, BREATH_END, NO_NUMBER))
-                triples.extend((index - start, BREATH_START, number))
-        flow, pressure, pmus = (
-            array("d", values[start:end].tobytes())
-            for values in (self.flow_lpm, self.pressure_cmh2o, self.pmus_cmh2o)
-        )
-        return Samples(self.rate_hz, flow, pressure, triples if marks else None, pmus)
-
-
-class _Channel:
-    """A sensor's delay, offset and resolution."""
-
-    def __init__(self, lag_samples: float, offset: float, step: float) -> None:
-        self._whole = floor(lag_samples)
-        self._part, self._offset, self._step = lag_samples - self._whole, offset, step
-        self._past: Floats | None = None
-
-    def read(self, values: Floats) -> Floats:
-        count = len(values)
-        if self._past is None:
-            self._past = np.full(self._whole + 1, values[0])
-        joined = np.concatenate((self._past, values))
-        self._past = joined[count:]
-        shown = self._part * joined[:count] + (1 - self._part) * joined[1 : count + 1]
-        shown += self._offset
-        if self._step > 1e-6:
-            shown = np.round(np.round(shown / self._step) * self._step, 6)
-        return shown + 0.0  # no negative zero
 
 
 def _shown_settings(v: Ventilator) -> dict[str, str]:
@@ -113,6 +46,7 @@ class _Run:
         self._random = random.Random(f"incidents {scenario.seed}")
         self._ventilator, self._nuisance = scenario.ventilator, scenario.nuisance
         self._tube_r = self._state.tube_r
+        self._rattle: dict[str, float] = {}  # what suction adds to the nuisances
         self._rest_l = self._state.volume
         self._agenda: list[tuple[float, int, Callable[[float], None]]] = []
         self._order = itertools.count()
@@ -127,8 +61,8 @@ class _Run:
         sensors = scenario.sensors
         self._rate_hz = sensors.sample_rate_hz
         lag = sensors.flow_lag_s * self._rate_hz
-        self._flow = _Channel(max(lag, 0), sensors.flow_offset_lpm, sensors.flow_step_lpm)
-        self._pressure = _Channel(
+        self._flow = Channel(max(lag, 0), sensors.flow_offset_lpm, sensors.flow_step_lpm)
+        self._pressure = Channel(
             max(-lag, 0), sensors.pressure_offset_cmh2o, sensors.pressure_step_cmh2o
         )
 
@@ -155,10 +89,14 @@ class _Run:
             if change.drive:
                 self._muscles.set(change.drive, now_s)
         self._waiting.clear()
-        self._stepper.set(self._ventilator, self._nuisance)
+        self._set_rattle(self._rattle, now_s)
         for name, value in _shown_settings(self._ventilator).items():
             if before.get(name) != value:
                 self._settings.append((self._sample(), name, value))
+
+    def _set_rattle(self, rattle: dict[str, float], now_s: float) -> None:
+        self._rattle = rattle
+        self._stepper.set(self._ventilator, replace(self._nuisance, **rattle))
 
     def _begin(self, incident: Incident, now_s: float) -> None:
         kind, end_s = incident.kind, now_s + incident.duration_s
@@ -175,15 +113,22 @@ class _Run:
         else:  # a closed catheter narrows the tube, sucks in bursts, and makes most patients cough
             self._state.tube_r = self._tube_r + between(4, 20)
             self._plan_value(end_s, "tube_r", self._tube_r)
+            rattle = {
+                "secretions": between(0, 1),
+                "water_cmh2o": between(0, 2),
+                "restless_cmh2o": between(0, 1.5),
+            }
+            self._set_rattle(rattle, now_s)
+            self._plan(end_s, partial(self._set_rattle, {}))
             time_s = now_s
             while time_s < end_s:
-                self._plan_value(time_s, "suction", between(12, 40) / 60)
+                self._plan_value(time_s, "suction", between(8, 35) / 60)
                 time_s = min(time_s + between(1.5, 6), end_s)
                 self._plan_value(time_s, "suction", 0.0)
                 time_s += between(0.3, 1.5)
             if self._random.random() < 0.75:
                 self._plan(now_s + between(0.3, 2), partial(self._cough, end_s, 1.5))
-        self._labeller.artefact(Artefact(now_s, end_s + SETTLING_S, kind))
+        self._labeller.artefact(Artefact(now_s, end_s + SETTLING_S[kind], kind))
 
     def _cough(self, until_s: float, longest_rest_s: float, now_s: float) -> None:
         if now_s + LONGEST_COUGH_S <= until_s + 1e-9:

@@ -37,6 +37,11 @@ def allowed(spec: Field[Any]) -> str:
     return _span(*about["range"]) if "range" in about else ", ".join(about["choices"])
 
 
+def check_run(seed: int, minutes: float) -> None:
+    check_range("seed", seed, 0, MAX_SEED)
+    check_range("minutes", minutes, 0.05, MAX_DURATION_S / 60)
+
+
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     if value not in choices:
         raise SettingError(f"{name} must be one of {', '.join(choices)}, not {value!r:.40}", name)

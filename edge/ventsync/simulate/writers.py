@@ -8,8 +8,8 @@ import numpy as np
 
 from ventsync.errors import SettingError
 from ventsync.files.atomic import replacing
+from ventsync.simulate.chunk import Chunk
 from ventsync.simulate.edits import scenario_text
-from ventsync.simulate.run import Chunk
 from ventsync.simulate.scenario import Scenario
 
 WAVEFORMS = {"csv": "waveform.csv", "pb840": "waveform.txt"}
