@@ -6,7 +6,7 @@ READY := $(VENV)/.ready
 C_FLAGS := -std=c99 -Wall -Wextra -Wpedantic -Werror -ffp-contract=off
 CORE_SOURCES := $(wildcard core_c/*.c)
 
-.PHONY: setup test test-slow lint clean
+.PHONY: setup test test-packaging test-slow lint clean
 setup: $(READY)
 
 $(READY): pyproject.toml setup.py $(wildcard bindings/*.py *_c/*.[ch])
@@ -15,7 +15,10 @@ $(READY): pyproject.toml setup.py $(wildcard bindings/*.py *_c/*.[ch])
 	touch $@
 
 test: $(READY)
-	$(BIN)/pytest -q -n 2 -m 'not ward and not micropython and not slow'
+	$(BIN)/pytest -q -n 2 -m 'not ward and not micropython and not packaging and not slow'
+
+test-packaging: $(READY)
+	$(BIN)/pytest -q -m packaging
 
 test-slow: $(READY)
 	$(BIN)/pytest -q -m slow

@@ -217,5 +217,5 @@ def summary_document(
     return {key: _plain(value) for key, value in document.items()}
 
 
-def summary_text(document: Mapping[str, object]) -> str:
-    return json.dumps(document, indent=2, allow_nan=False) + "\n"
+def summary_text(document: Mapping[str, object], indent: int | None = 2) -> str:
+    return json.dumps(_plain(document), indent=indent, allow_nan=False) + "\n"

@@ -1,0 +1,10 @@
+"""Measures accuracy and speed, and writes the tables of docs/. Not part of the package."""
+
+import os
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+DATA = Path(os.environ.get("VENTSYNC_DATA", ROOT.parent / "shared" / "data"))
+
+# Idle BLAS threads would be charged to whichever process is being timed.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

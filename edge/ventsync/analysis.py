@@ -1,0 +1,66 @@
+"""Runs recorded files through the pipeline, for the commands and the Python interface."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ventsync.engine import new_pipeline
+from ventsync.files.joined import open_joined
+from ventsync.files.options import InputOptions
+from ventsync.files.tables import summary_document
+from ventsync.results import Update
+from ventsync.settings import ANALYSIS
+
+if TYPE_CHECKING:
+    from ventsync.pipeline import Pipeline
+    from ventsync.settings import Settings
+    from ventsync.stream import Item
+
+
+def updates_of(pipeline: "Pipeline", items: "Iterable[Item]") -> Iterator[Update]:
+    for item in items:
+        yield pipeline.feed(item)
+    yield pipeline.finish()
+
+
+def gather(updates: Iterable[Update]) -> Update:
+    whole = Update()
+    for update in updates:
+        for name in Update.__slots__:
+            getattr(whole, name).extend(getattr(update, name))
+    return whole
+
+
+def changed_settings(settings: "Settings | None") -> "Settings":
+    return {key: value for key, value in (settings or {}).items() if value != ANALYSIS[key][0]}
+
+
+class FileRun:
+    """One recording, which may span several files. Bad settings and most bad files fail here."""
+
+    def __init__(
+        self,
+        paths: Sequence[Path],
+        settings: "Settings | None",
+        options: InputOptions,
+        keep_index: bool = False,
+    ) -> None:
+        self._paths = paths
+        self._settings = settings
+        self._pipeline = new_pipeline(settings, options.engine, keep_index)
+        self.source = open_joined(paths, options)
+
+    def updates(self) -> Iterator[Update]:
+        return updates_of(self._pipeline, self.source.items())
+
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json. It names no folder, since those often name patients."""
+        return summary_document(
+            self._pipeline.summary(),
+            self.source.rejected_lines,
+            self.source.start_clock,
+            inputs=[path.name for path in self._paths],
+            input_format=self.source.format,
+            notes=self.source.notes,
+            changed_settings=changed_settings(self._settings),
+        )

@@ -1,0 +1,234 @@
+"""The public Python interface. docs/python.md describes it; what is here must keep working."""
+
+import math
+import os
+from array import array
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from numbers import Integral, Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ventsync.analysis import FileRun, changed_settings, gather
+from ventsync.engine import new_pipeline, resolve_engine
+from ventsync.errors import InputError, SettingError, VentsyncError
+from ventsync.files import tables
+from ventsync.files.options import InputOptions
+from ventsync.files.results_folder import results_folder
+from ventsync.results import AlarmChange, Breath, Event, IndexPoint, Update
+from ventsync.stream import BREATH_START, MAX_RATE_HZ, MIN_RATE_HZ, NO_NUMBER, Gap, Samples
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_MAX_GAP_S = 366 * 86400.0
+
+
+class Analysis:
+    """Everything found in one recording. Made by `analyze_file` and `analyze_arrays`."""
+
+    def __init__(
+        self, found: Update, summary: dict[str, Any], start_clock: datetime | None
+    ) -> None:
+        self._found = found
+        self.breaths: list[Breath] = found.breaths
+        self.events: list[Event] = found.events
+        self.alarms: list[AlarmChange] = found.alarms
+        self.index: list[IndexPoint] = found.index
+        self.gaps: list[tuple[float, float, str]] = found.gaps
+        self.vent_settings: list[tuple[float, str, str]] = found.vent_settings
+        self.summary = summary
+        self.start_clock = start_clock
+
+    def __repr__(self) -> str:
+        return f"<Analysis of {len(self.breaths)} breaths, with {len(self.events)} events>"
+
+    def columns(self, table: str) -> dict[str, list[Any]]:
+        """One table, such as "breaths", as lists by column name: what `pandas.DataFrame` takes."""
+        header = tables.HEADERS.get(f"{table}.csv")
+        if header is None:
+            known = ", ".join(name.removesuffix(".csv") for name in tables.HEADERS)
+            raise SettingError(f"the table must be one of {known}, not {table!r}")
+        names, rows = header.split(",")[:-1], getattr(self, table)
+        return {
+            name: [row[place] if isinstance(row, tuple) else getattr(row, name) for row in rows]
+            for place, name in enumerate(names)
+        }
+
+    def write(self, folder: str | os.PathLike[str]) -> None:
+        """Writes the files that `ventsync analyze --out` does."""
+        try:
+            with results_folder(Path(folder), bool(self.index)) as append:
+                for name, text in tables.update_rows(
+                    self._found, tables.clock_from(self.start_clock)
+                ):
+                    append(name, text)
+                append(tables.SUMMARY, tables.summary_text(self.summary))
+        except OSError as error:
+            raise VentsyncError(f"{error.filename or folder}: {error.strerror}") from error
+
+
+def _plain_settings(settings: Mapping[str, Any] | None, ignore_markers: bool) -> dict[str, Any]:
+    """numpy's numbers become Python's, as when a threshold comes from `numpy.linspace`."""
+    if not isinstance(settings, Mapping | None):
+        raise SettingError("settings must be a dictionary; load_settings() reads a file or preset")
+    plain = {k: v.item() if hasattr(v, "item") else v for k, v in (settings or {}).items()}
+    return plain | {"breaths.use_marks": False} if ignore_markers else plain
+
+
+def _is_between(value: Any, lowest: float, highest: float) -> bool:
+    return isinstance(value, Real) and not value < lowest and value <= highest
+
+
+def _signal(values: "ArrayLike", name: str) -> "array[float]":
+    import numpy as np
+
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("they are complex")
+        numbers = np.ma.asarray(values, dtype=np.float64).filled(np.nan)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be numbers: {error}") from None
+    if numbers.ndim > 1:
+        raise InputError(f"{name} must have one dimension, not the shape {numbers.shape}")
+    return array("d", numbers.tobytes())
+
+
+def _marks(breath_starts: Iterable[int], count: int) -> "array[int]":
+    marks = array("i")
+    for index in breath_starts if isinstance(breath_starts, Iterable) else [math.nan]:
+        lowest = marks[-3] + 1 if marks else 0
+        if isinstance(index, bool) or not (
+            isinstance(index, Integral) and lowest <= index <= count
+        ):
+            raise InputError(f"breath_starts must be rising sample indices from 0 to {count}")
+        marks.extend((int(index), BREATH_START, NO_NUMBER))
+    return marks
+
+
+class Analyzer:
+    """Analyses one patient's samples as they come, in fixed memory.
+
+    `rate_hz` is from 25 to 1000. `settings` overrides defaults, as in {"chen.fdef_lpm": 4}.
+    `engine` is "c" or "python". With `keep_index`, updates hold the index of every second.
+    How the samples are cut into calls never changes a result.
+    """
+
+    def __init__(
+        self,
+        rate_hz: float,
+        *,
+        settings: Mapping[str, Any] | None = None,
+        engine: str | None = None,
+        keep_index: bool = False,
+    ) -> None:
+        if not _is_between(rate_hz, MIN_RATE_HZ, MAX_RATE_HZ):
+            raise SettingError(
+                f"rate_hz must be from {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g}, not {rate_hz!r}",
+                "rate_hz",
+            )
+        self._rate_hz = float(rate_hz)
+        self._settings = _plain_settings(settings, False)
+        self._engine = resolve_engine(engine)
+        self._pipeline = new_pipeline(self._settings, self._engine, keep_index)
+        self._marked: bool | None = None
+        self._finished = False
+
+    @property
+    def engine(self) -> str:
+        return self._engine
+
+    @property
+    def time_s(self) -> float:
+        """Seconds of samples and gaps so far."""
+        return self._pipeline.time_s
+
+    @property
+    def index(self) -> IndexPoint:
+        """The sliding window now."""
+        return self._pipeline.index
+
+    @property
+    def active_alarms(self) -> frozenset[str]:
+        return frozenset(self._pipeline.active)
+
+    def feed(
+        self,
+        flow_lpm: "ArrayLike",
+        pressure_cmh2o: "ArrayLike",
+        *,
+        breath_starts: Iterable[int] | None = None,
+    ) -> Update:
+        """Takes the next samples, and returns what became final. Inspiratory flow is positive,
+        and NaN is a lost sample. `breath_starts` are the ventilator's marks, as indices into
+        these samples; give them in every call, even if empty, or in none."""
+        self._check_open()
+        flow, pressure = _signal(flow_lpm, "flow_lpm"), _signal(pressure_cmh2o, "pressure_cmh2o")
+        if len(flow) != len(pressure):
+            raise InputError(f"there are {len(flow)} flow but {len(pressure)} pressure samples")
+        marks = None if breath_starts is None else _marks(breath_starts, len(flow))
+        if self._marked not in (None, marks is not None):
+            raise InputError("give breath_starts in every call, even if empty, or in none")
+        self._marked = marks is not None
+        return self._pipeline.feed(Samples(self._rate_hz, flow, pressure, marks))
+
+    def gap(self, duration_s: float) -> Update:
+        """Says that data is missing here. Use 0 if you cannot tell how much."""
+        self._check_open()
+        if not _is_between(duration_s, 0, _MAX_GAP_S):
+            raise InputError(f"a gap lasts from 0 to {_MAX_GAP_S:.0f} s, not {duration_s!r}")
+        return self._pipeline.feed(Gap(float(duration_s), "declared"))
+
+    def finish(self) -> Update:
+        """Ends the recording, and returns its last breaths and events."""
+        self._check_open()
+        self._finished = True
+        return self._pipeline.finish()
+
+    def summary(self) -> dict[str, Any]:
+        """The totals so far, as in summary.json."""
+        changed = changed_settings(self._settings)
+        return tables.summary_document(self._pipeline.summary(), changed_settings=changed)
+
+    def _check_open(self) -> None:
+        if self._finished:
+            raise VentsyncError("this Analyzer has finished; make a new one for a new recording")
+
+
+def analyze_arrays(
+    flow_lpm: "ArrayLike",
+    pressure_cmh2o: "ArrayLike",
+    rate_hz: float,
+    *,
+    breath_starts: Iterable[int] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    engine: str | None = None,
+    keep_index: bool = False,
+) -> Analysis:
+    """Analyses a whole recording held in memory. The arguments are those of `Analyzer`."""
+    analyzer = Analyzer(rate_hz, settings=settings, engine=engine, keep_index=keep_index)
+    first = analyzer.feed(flow_lpm, pressure_cmh2o, breath_starts=breath_starts)
+    if not analyzer.time_s:
+        raise InputError("there are no samples")
+    return Analysis(gather([first, analyzer.finish()]), analyzer.summary(), None)
+
+
+def analyze_file(
+    path: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    *,
+    ignore_markers: bool = False,
+    settings: Mapping[str, Any] | None = None,
+    engine: str | None = None,
+    keep_index: bool = False,
+    **reading: Any,
+) -> Analysis:
+    """Analyses a file, a bedside recording's folder, or a list of files as one recording.
+
+    `reading` takes the flags for reading files as keywords, such as `flow_unit="L/s"`.
+    """
+    paths = [Path(path)] if isinstance(path, str | os.PathLike) else [Path(each) for each in path]
+    if not paths:
+        raise InputError("there is no file to analyse")
+    options = InputOptions(engine=engine, **reading)
+    run = FileRun(paths, _plain_settings(settings, ignore_markers), options, keep_index)
+    return Analysis(gather(run.updates()), run.summary(), run.source.start_clock)

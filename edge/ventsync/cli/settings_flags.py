@@ -1,0 +1,58 @@
+"""The flags that say how to analyse, for every command that analyses files."""
+
+import argparse
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from ventsync.engine import ENGINES
+from ventsync.errors import SettingError
+from ventsync.presets import load_settings, preset_names
+from ventsync.settings import ANALYSIS, checked
+
+if TYPE_CHECKING:
+    from ventsync.settings import Settings
+
+
+def add_settings_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "analysis", "--set overrides --preset, which overrides --config."
+    )
+    add = group.add_argument
+    add("--engine", choices=ENGINES, help="default: c where it was built")
+    add(
+        "--ignore-markers",
+        action="store_true",
+        help="find breaths from flow and pressure, even where the ventilator marks them",
+    )
+    add("--config", metavar="FILE", help="a TOML file of settings")
+    add("--preset", choices=preset_names(), help="a named set of constants")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="one setting, such as chen.fdef_lpm=4; may be repeated",
+    )
+
+
+def _value(text: str) -> object:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def settings_from(args: argparse.Namespace) -> "Settings":
+    """The checked settings that the flags give; the rest keep their defaults."""
+    settings: Settings = {}
+    for source in (args.config, args.preset):
+        if source:
+            settings |= load_settings(source)
+    for request in args.set:
+        key, equals, text = (part.strip() for part in request.partition("="))
+        if not equals:
+            raise SettingError(f"--set needs KEY=VALUE, such as chen.fdef_lpm=4, not {request!r}")
+        settings[key] = checked(key, _value(text), ANALYSIS)
+    if args.ignore_markers:
+        settings["breaths.use_marks"] = False
+    return settings

@@ -1,0 +1,1 @@
+"""Scores the methods against labels or a measured muscle pressure."""

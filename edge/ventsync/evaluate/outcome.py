@@ -1,0 +1,170 @@
+"""An evaluation as plain data, as text for the terminal, and as CSV."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from ventsync.evaluate.scoring import WINDOW_S, Score
+from ventsync.evaluate.statistics import Confusion, area_under_roc, bland_altman, pooled_estimates
+from ventsync.evaluate.sweep import Sweep
+from ventsync.files.tables import text_cell
+from ventsync.version import VERSION
+
+EVALUATION_VERSION = 1
+
+Row = dict[str, Any]
+
+
+def measures(confusions: Sequence[Confusion]) -> Row:
+    """The pooled counts, and each measure as a fraction with its interval."""
+    row: Row = asdict(sum(confusions, Confusion()))
+    for measure, (value, low, high) in pooled_estimates(confusions).items():
+        row |= {measure: value, f"{measure}_low": low, f"{measure}_high": high}
+    return row
+
+
+def score_rows(scores: Sequence[Score]) -> list[Row]:
+    """A row for each method and type, over the recordings whose truth knows that type."""
+    rows = []
+    methods = list(scores[0].windows)
+    keys = dict.fromkeys(key for score in scores for key in score.confusions)
+    for method, kind in sorted(keys, key=lambda key: methods.index(key[0])):
+        known = [score for score in scores if (method, kind) in score.confusions]
+        row = measures([score.confusions[method, kind] for score in known])
+        hours = sum(score.hours for score in known)
+        rows.append({"method": method, "type": kind, **row, "false_per_hour": row["fp"] / hours})
+    return rows
+
+
+def agreement_rows(scores: Sequence[Score]) -> list[Row]:
+    rows = []
+    for method in scores[0].windows:
+        pairs = [(true, found) for score in scores for _, true, found in score.windows[method]]
+        false = sum(score.false_counted[method] for score in scores)
+        rows.append({"method": method, **bland_altman(pairs)._asdict(), "false_counted": false})
+    return rows
+
+
+def window_rows(scores: Sequence[Score]) -> list[Row]:
+    names = ("recording", "method", "start_s", "true_ai_percent", "ai_percent")
+    return [
+        dict(zip(names, (score.name, method, *window)))
+        for score in scores
+        for method, windows in score.windows.items()
+        for window in windows
+    ]
+
+
+def roc_rows(sweep: Sweep) -> list[Row]:
+    return [
+        {"setting": key, "value": value, **measures([confusion])}
+        for key, curve in sweep.curves.items()
+        for value, confusion in curve
+    ]
+
+
+def evaluation_document(scores: Sequence[Score], tolerance_s: float, sweep: Sweep | None) -> Row:
+    document: Row = {
+        "evaluation_version": EVALUATION_VERSION,
+        "ventsync_version": VERSION,
+        "recordings": [score.name for score in scores],
+        "breaths": sum(score.breaths for score in scores),
+        "hours": sum(score.hours for score in scores),
+        "tolerance_s": tolerance_s,
+        "scores": score_rows(scores),
+        "agreement": agreement_rows(scores),
+    }
+    if sweep:
+        areas = {key: area_under_roc([c for _, c in curve]) for key, curve in sweep.curves.items()}
+        document["sweep"] = {
+            "method": sweep.method,
+            "type": sweep.type,
+            "best_by": sweep.criterion,
+            "best": sweep.best,
+            "area": areas,
+            "points": roc_rows(sweep),
+        }
+    return document
+
+
+def csv_text(rows: Sequence[Row]) -> str:
+    def cell(value: object) -> str:
+        if isinstance(value, float):
+            return f"{value:.8g}" if math.isfinite(value) else ""
+        return text_cell(str(value))
+
+    lines: list[Iterable[object]] = [rows[0], *(row.values() for row in rows)]
+    return "".join(",".join(map(cell, line)) + "\n" for line in lines)
+
+
+def number(value: float, form: str) -> str:
+    return format(value, form) if math.isfinite(value) else "-"
+
+
+def with_interval(row: Row, measure: str, digits: int = 1) -> str:
+    """F1 is a fraction and the others are percentages, as the literature has them."""
+    scale, digits = (1, digits + 1) if measure == "f1" else (100, digits)
+    value, low, high = (scale * row[measure + end] for end in ("", "_low", "_high"))
+    return "-" if math.isnan(value) else f"{value:.{digits}f} ({low:.{digits}f}-{high:.{digits}f})"
+
+
+def _aligned(lines: list[list[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*lines)]
+    return "\n".join(
+        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip()
+        for line in lines
+    )
+
+
+_TITLES = {
+    "sensitivity": "sensitivity %",
+    "specificity": "specificity %",
+    "ppv": "PPV %",
+    "npv": "NPV %",
+    "f1": "F1",
+}
+
+
+def counts_text(row: Row) -> str:
+    return _aligned([[title, with_interval(row, key, 2)] for key, title in _TITLES.items()])
+
+
+def evaluation_text(document: Row) -> str:
+    lines = [["", "TP", "FP", "FN", *_TITLES.values(), "false/h"]]
+    for method in (row["method"] for row in document["agreement"]):
+        lines.append([method] + [""] * (len(lines[0]) - 1))
+        lines += [
+            [
+                "  " + row["type"],
+                *(str(row[count]) for count in ("tp", "fp", "fn")),
+                *(with_interval(row, measure) for measure in _TITLES),
+                number(row["false_per_hour"], ".1f"),
+            ]
+            for row in document["scores"]
+            if row["method"] == method
+        ]
+    agreement = [["", "windows", "bias", "lower limit", "upper limit"]] + [
+        [row["method"], str(row["windows"])]
+        + [number(row[key], "+.1f") for key in ("bias", "low", "high")]
+        for row in document["agreement"]
+    ]
+    count = len(document["recordings"])
+    parts = [
+        f"{document['breaths']:,} breaths scored in {count} recording{'s' * (count != 1)} "
+        f"({document['hours']:.2f} h). 95% confidence intervals are in brackets.",
+        _aligned(lines),
+        f"AI minus the true AI, in points, over windows of {WINDOW_S:.0f} s (Bland-Altman)",
+        _aligned(agreement),
+    ]
+    if sweep := document.get("sweep"):
+        best = [["", "best", "ROC area"]] + [
+            [key, f"{value:g}", number(sweep["area"][key], ".2f")]
+            for key, value in sweep["best"].items()
+        ]
+        parts += [
+            f"Best constants for {sweep['type']}, by {sweep['best_by']}. The scores above use "
+            "them, so they flatter: check them on other recordings.",
+            _aligned(best),
+        ]
+    return "\n\n".join(parts)

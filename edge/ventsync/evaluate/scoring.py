@@ -1,0 +1,214 @@
+"""Sets what the methods found in one recording against its truth."""
+
+from bisect import bisect_left, bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from ventsync import results
+from ventsync.evaluate.labels import Label, Stretches, Truth
+from ventsync.evaluate.statistics import Confusion
+from ventsync.results import (
+    ARTEFACT,
+    ASYNCHRONOUS_BREATH,
+    INEFFECTIVE_EFFORT,
+    Breath,
+    Event,
+    Update,
+)
+
+TOLERANCE_S = 0.3
+WINDOW_S = 180.0
+MIN_WINDOW_BREATHS = 10
+
+# Every method is also scored on whether a breath held asynchrony of any kind.
+KNOWN_TYPES = {
+    "alien": (),
+    "chen": (INEFFECTIVE_EFFORT,),
+    "elastance": (),
+    "ventilateview": (INEFFECTIVE_EFFORT, results.DOUBLE_TRIGGER),
+    "ventsync": (*results.INDEX_TYPES, *results.TIMING_TYPES, ARTEFACT),
+}
+# These are timed at a breath's start, which the labeller and the pipeline see slightly apart.
+_AT_BREATH_START = (
+    results.DOUBLE_TRIGGER,
+    results.AUTO_TRIGGER,
+    results.DELAYED_TRIGGER,
+    results.FLOW_STARVATION,
+    ASYNCHRONOUS_BREATH,
+)
+
+
+@dataclass
+class Score:
+    """One recording's result. `windows` holds each method's (start_s, true AI, its AI)."""
+
+    name: str
+    hours: float
+    breaths: int
+    alarms: list[results.AlarmChange]
+    confusions: dict[tuple[str, str], Confusion] = field(default_factory=dict)
+    false_counted: dict[str, int] = field(default_factory=dict)
+    windows: dict[str, list[tuple[float, float, float]]] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+
+
+def match(labels: Sequence[Label], times_s: Sequence[float], tolerance_s: float) -> dict[int, int]:
+    """Pairs labels with sorted times, one to one, as {label's place: time's place}.
+
+    Giving the label that ends first the earliest time that fits it makes the most pairs.
+    """
+    pairs: dict[int, int] = {}
+    taken: set[int] = set()
+    for place in sorted(range(len(labels)), key=lambda place: labels[place].end_s):
+        start_s, end_s, _ = labels[place]
+        at = bisect_left(times_s, start_s - tolerance_s)
+        while at in taken:
+            at += 1
+        if at < len(times_s) and times_s[at] <= end_s + tolerance_s:
+            pairs[place] = at
+            taken.add(at)
+    return pairs
+
+
+def _middle_s(label: Label) -> float:
+    return (label.start_s + label.end_s) / 2
+
+
+class _Scorer:
+    """Breaths are known by their number, which counts from 1; 0 is the time before the first."""
+
+    def __init__(self, breaths: Sequence[Breath], truth: Truth, tolerance_s: float) -> None:
+        self._breaths = breaths
+        self._starts_s = [breath.start_s for breath in breaths]
+        self._reviewed = truth.reviewed
+        self._tolerance_s = tolerance_s
+        self.scored = {breath.breath for breath in breaths if breath.start_s in truth.reviewed}
+        self._labels: dict[str, list[Label]] = defaultdict(list)
+        for label in truth.labels:
+            self._labels[label.type].append(label)
+        self._artefacts = Stretches(label[:2] for label in self._labels[ARTEFACT])
+        self._spoilt = {self._breath_of(label) for label in self._labels[ARTEFACT]}
+        self._spoilt |= {each.breath for each in breaths if each.start_s in self._artefacts}
+        self._asynchronous = {
+            self._breath_of(label) for label in truth.labels if label.type != ARTEFACT
+        }
+
+    def _breath_of(self, label: Label) -> int:
+        starts_s = self._starts_s
+        if label.type in _AT_BREATH_START:
+            first = bisect_left(starts_s, label.start_s - self._tolerance_s)
+            last = bisect_right(starts_s, label.end_s + self._tolerance_s)
+            if first < last:
+                return 1 + min(range(first, last), key=lambda at: abs(starts_s[at] - label.start_s))
+        if label.type in (ARTEFACT, results.REVERSE_TRIGGER):  # these may run into later breaths
+            return bisect_right(starts_s, min(_middle_s(label), label.start_s + 0.1))
+        return bisect_right(starts_s, _middle_s(label))
+
+    def _required(self, label: Label) -> bool:
+        middle_s = _middle_s(label)
+        return middle_s in self._reviewed and (
+            label.type == ARTEFACT or middle_s not in self._artefacts
+        )
+
+    def typed(self, kind: str, events: Sequence[Event]) -> tuple[Confusion, list[Event]]:
+        """The confusion for one type, and the false events. A true negative is a breath."""
+        labels, slack_s = self._labels[kind], self._tolerance_s
+        times_s = [event.time_s for event in events]
+        if kind == ARTEFACT:  # one bout of coughing may be flagged many times
+            spans = Stretches((start_s - slack_s, end_s + slack_s) for start_s, end_s, _ in labels)
+            explained = {at for at, time_s in enumerate(times_s) if time_s in spans}
+            found = {
+                place
+                for place, (start_s, end_s, _) in enumerate(labels)
+                if bisect_left(times_s, start_s - slack_s) < bisect_right(times_s, end_s + slack_s)
+            }
+        else:
+            pairs = match(labels, times_s, slack_s)
+            found, explained = set(pairs), set(pairs.values())
+        required = {place for place, label in enumerate(labels) if self._required(label)}
+        false = [
+            event
+            for at, event in enumerate(events)
+            if at not in explained and event.time_s in self._reviewed
+        ]
+        positive = self._spoilt if kind == ARTEFACT else set(map(self._breath_of, labels))
+        quiet = self.scored - positive - {event.breath for event in false}
+        return Confusion(
+            len(required & found), len(false), len(required - found), len(quiet)
+        ), false
+
+    def by_breath(self, events: Iterable[Event]) -> Confusion:
+        flagged = {event.breath for event in events} & self.scored
+        true = (self._asynchronous & self.scored) - self._spoilt
+        false = flagged - self._asynchronous
+        quiet = self.scored - self._asynchronous - flagged
+        return Confusion(len(true & flagged), len(false), len(true - flagged), len(quiet))
+
+    def _indices(self, counted: Iterable[tuple[int, str]], left_out: set[int]) -> dict[int, float]:
+        """The AI of each window, from the breath and type of each event that counts."""
+        efforts: Counter[int] = Counter()
+        flagged = set()
+        for number, kind in counted:
+            if kind == INEFFECTIVE_EFFORT:
+                efforts[number] += 1
+            else:
+                flagged.add(number)
+        members = defaultdict(list)
+        for number in self.scored - left_out:
+            members[int(self._starts_s[number - 1] // WINDOW_S)].append(number)
+        indices = {}
+        for window, numbers in members.items():
+            if len(numbers) >= MIN_WINDOW_BREATHS:
+                missed = sum(efforts[number] for number in numbers)
+                events = missed + len(flagged.intersection(numbers))
+                indices[window] = 100 * events / (len(numbers) + missed)
+        return indices
+
+    def windows(self, method: str, events: Iterable[Event]) -> list[tuple[float, float, float]]:
+        if KNOWN_TYPES[method]:
+            labels = [label for kind in results.INDEX_TYPES for label in self._labels[kind]]
+            counted = [(self._breath_of(label), label.type) for label in labels]
+        else:
+            counted = [(number, ASYNCHRONOUS_BREATH) for number in self._asynchronous]
+        true = self._indices(counted, self._spoilt)
+        unusable = {
+            each.breath for each in self._breaths if method == "ventsync" and not each.usable
+        }
+        found = self._indices([(e.breath, e.type) for e in events if e.counted], unusable)
+        return [(at * WINDOW_S, true[at], found[at]) for at in sorted(true.keys() & found.keys())]
+
+
+def score_recording(
+    name: str,
+    found: Update,
+    truth: Truth,
+    methods: Sequence[str] = results.METHODS,
+    tolerance_s: float = TOLERANCE_S,
+) -> Score:
+    breaths, events = found.breaths, found.events
+    scorer = _Scorer(breaths, truth, tolerance_s)
+    seconds = sum(each.ti_s + each.te_s for each in breaths if each.breath in scorer.scored)
+    score = Score(name, seconds / 3600, len(scorer.scored), found.alarms)
+    by_method = defaultdict(list)
+    for event in sorted(events, key=lambda event: event.time_s):
+        by_method[event.method].append(event)
+    for method in methods:
+        types = [kind for kind in KNOWN_TYPES[method] if kind in truth.types]
+        own = by_method[method]
+        if KNOWN_TYPES[method]:
+            own = [event for event in own if event.type in types]
+        else:
+            own = [event for event in own if event.counted]
+        false: list[Event] = []
+        for kind in types:
+            confusion, wrong = scorer.typed(kind, [event for event in own if event.type == kind])
+            score.confusions[method, kind] = confusion
+            false += wrong
+        confusion = scorer.by_breath(event for event in own if event.type != ARTEFACT)
+        score.confusions[method, ASYNCHRONOUS_BREATH] = confusion
+        score.false_counted[method] = (
+            sum(event.counted for event in false) if KNOWN_TYPES[method] else confusion.fp
+        )
+        score.windows[method] = scorer.windows(method, own)
+    return score

@@ -1,0 +1,212 @@
+import csv
+import json
+import os
+import pty
+import resource
+import select
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+from tests.analyze.waves import breath, missed_effort, pb_text
+from ventsync.cli.main import main
+
+WAVES = [breath()] * 8 + [missed_effort()] + [breath()] * 3
+FILES = {"breaths.csv", "events.csv", "alarms.csv", "gaps.csv", "vent_settings.csv", "summary.json"}
+COMMAND = [sys.executable, "-m", "ventsync", "analyze"]
+
+
+@pytest.fixture(autouse=True)
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.txt").write_text(pb_text(WAVES))
+    return tmp_path
+
+
+@pytest.fixture
+def analyze(capsys):
+    def run(line, status=0):
+        assert main(["analyze", *line.split()]) == status
+        captured = capsys.readouterr()
+        assert "internal error" not in captured.err
+        return captured
+
+    return run
+
+
+def rows(path):
+    with open(path, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_the_summary_names_the_engine_and_every_method(analyze, here):
+    printed = analyze("a.txt --engine python").out
+    for words in ("12 breaths", "Python engine", "alien", "chen", "elastance", "ventilateview"):
+        assert words in printed
+    assert os.listdir(here) == ["a.txt"]
+
+
+def test_out_writes_the_tables(analyze, here):
+    printed = analyze("a.txt --out deep/out --json").out
+    assert set(os.listdir("deep/out")) == FILES
+    assert json.loads(printed) == json.loads((here / "deep/out/summary.json").read_text())
+    assert [row["start_s"] for row in rows("deep/out/breaths.csv")][:2] == ["0.000", "4.000"]
+    (event,) = [row for row in rows("deep/out/events.csv") if row["method"] == "chen"]
+    assert (event["time_s"], event["breath"], event["type"]) == (
+        "35.000",
+        "9",
+        "ineffective_effort",
+    )
+
+
+def test_a_rerun_replaces_the_whole_set(analyze):
+    analyze("a.txt --out out --index")
+    assert len(rows("out/index.csv")) == pytest.approx(48, abs=1)
+    analyze("a.txt --out out")
+    assert set(os.listdir("out")) == FILES
+
+
+@pytest.mark.parametrize("name", ["events.csv", "summary.json", "index.csv", "recording.json"])
+def test_a_users_file_is_never_replaced(analyze, here, name):
+    (here / "out").mkdir()
+    (here / "out" / name).write_text("mine\n")
+    assert "another folder" in analyze("a.txt --out out", 1).err
+    assert contents(here / "out") == {here / "out" / name: b"mine\n"}
+
+
+def test_a_failure_half_way_keeps_the_earlier_results(analyze, here):
+    analyze("a.txt --out out")
+    before = contents(here / "out")
+    (here / "empty.txt").touch()
+    analyze("a.txt empty.txt --join --out out", 1)
+    analyze("a.txt empty.txt --join --out new/out", 1)
+    assert contents(here / "out") == before and not (here / "new").exists()
+
+
+def test_a_full_disk_keeps_the_earlier_results(analyze, cli, here):
+    analyze("a.txt --out out")
+    before = contents(here / "out")
+    done = cli(
+        *("analyze", "a.txt", "--out", "out", "--set", "chen.fdef_lpm=1"),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)),
+    )
+    assert done.returncode == 1 and "too large" in done.stderr
+    assert contents(here / "out") == before
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_each_input_gets_a_folder_and_a_bad_one_stops_no_other(cli, here, jobs):
+    (here / "ward").mkdir()
+    (here / "ward/A.txt").write_text(pb_text(WAVES[:5]))
+    (here / "empty.txt").touch()
+    done = cli("analyze", "a.txt", "empty.txt", "ward/A.txt", "--out", "out", "--jobs", jobs)
+    assert (done.returncode, done.stderr) == (1, "ventsync: empty.txt: is empty\n")
+    assert {name: len(rows(f"out/{name}/breaths.csv")) for name in os.listdir("out")} == {
+        "a": 12,
+        "A-2": 5,
+    }
+
+
+def test_joining_the_parts_of_a_file_gives_that_file(analyze, here):
+    (here / "1.txt").write_text(pb_text(WAVES[:7]))
+    (here / "2.txt").write_text(pb_text(WAVES[7:], 8))
+    analyze("a.txt --out whole")
+    analyze("1.txt 2.txt --join --out parts")
+    for name in ("breaths.csv", "events.csv", "gaps.csv"):
+        assert rows(f"parts/{name}") == rows(f"whole/{name}")
+
+
+@pytest.mark.parametrize(
+    ("number", "clocks", "gap_s"),
+    [
+        (18, (None, None), 20),  # five breaths of 4 s
+        (1, (None, None), 0),  # the counter was reset
+        (18, ("2026-01-02-10-00-00.000000", "2026-01-02-10-05-00.000000"), 300 - 48),
+    ],
+)
+def test_what_is_missing_between_joined_files_is_a_gap(analyze, here, number, clocks, gap_s):
+    (here / "1.txt").write_text(pb_text(WAVES, 1, clocks[0]))
+    (here / "2.txt").write_text(pb_text(WAVES, number, clocks[1]))
+    analyze("1.txt 2.txt --join --out out")
+    (gap,) = rows("out/gaps.csv")
+    assert (float(gap["start_s"]), float(gap["duration_s"])) == (48, gap_s)
+    first = rows("out/breaths.csv")[12]
+    assert float(first["start_s"]) == 48 + gap_s
+    assert first["clock"] == ("2026-01-02T10:05:00.000" if clocks[0] else "")
+    if clocks[0]:
+        assert "in time order" in analyze("2.txt 1.txt --join", 1).err
+
+
+def test_flags_override_presets_which_override_the_file(analyze, here):
+    (here / "s.toml").write_text("[chen]\nfdef_lpm = 50\nrule = 'both'\n[alien]\nk_a_exp = 3\n")
+    line = "a.txt --json --config s.toml --preset alien-published --set chen.rule=flow"
+    summary = json.loads(analyze(line + " --ignore-markers").out)
+    changed = {"chen.fdef_lpm": 50, "chen.rule": "flow", "breaths.use_marks": False}
+    assert summary["changed_settings"] == changed
+    assert summary["methods"]["chen"]["ai_percent"] == 0
+
+
+@pytest.mark.parametrize(
+    ("line", "complaint"),
+    [
+        ("missing.txt", "missing.txt: No such file"),
+        ("a.txt missing.txt --join", "missing.txt: No such file"),
+        ("a.txt --out a.txt", "is a file"),
+        ("a.txt --out a.txt/deeper", "Not a directory"),
+        ("a.txt --set chen.fdef_lpm=-1", "from 0 to 300"),
+        ("a.txt --set chen.fdef_lpm=nan", "from 0 to 300"),
+        ("a.txt --set chen.colour=red", "unknown setting chen.colour"),
+        ("a.txt --set chen", "KEY=VALUE"),
+        ("a.txt --config missing.toml", "missing.toml"),
+        ("a.txt --config a.txt", "a.txt"),
+        ("a.txt --index", "needs --out"),
+        ("- -", "only once"),
+    ],
+)
+def test_a_mistake_gets_one_line(analyze, line, complaint):
+    captured = analyze(line, 1)
+    assert complaint in captured.err and captured.err.count("\n") == 1 and captured.out == ""
+
+
+def test_a_file_name_cannot_drive_the_terminal(analyze, here):
+    (here / "a.txt").rename(here / "\x1b[2J\udcff.txt")
+    assert "\x1b" not in analyze("\x1b[2J\udcff.txt --out out").out
+
+
+def test_it_starts_without_the_heavy_libraries():
+    code = (
+        "import sys; from ventsync.cli.main import main; main('analyze a.txt --out o'.split());"
+        "sys.exit(' '.join({'numpy', 'rich', 'multiprocessing'} & set(sys.modules)) or 0)"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "") and "12 breaths" in done.stdout
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
+def test_long_input_shows_a_bar_and_an_interruption_leaves_nothing(here, ending):
+    ours, theirs = pty.openpty()
+    with subprocess.Popen(
+        [*COMMAND, "-", "--out", "out"],
+        stdin=subprocess.PIPE,
+        stderr=theirs,
+        env=os.environ | {"TERM": "xterm"},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        shown, deadline_s = b"", time.monotonic() + 120
+        while b"analysing" not in shown and time.monotonic() < deadline_s:
+            process.stdin.write(pb_text(WAVES * 10).encode())
+            process.stdin.flush()
+            if select.select([ours], [], [], 0.1)[0]:
+                shown += os.read(ours, 4096)
+        process.send_signal(ending)
+        process.stdin.close()  # as its writer would end with it
+        assert process.wait(120) == 130
+    os.close(ours), os.close(theirs)
+    assert b"analysing" in shown and not (here / "out").exists()

@@ -1,0 +1,124 @@
+import json
+import os
+import tomllib
+
+import pytest
+
+from tests.analyze.waves import breath, bumped, pb_text
+from ventsync.cli.main import main
+
+
+@pytest.fixture(autouse=True)
+def here(tmp_path, monkeypatch):
+    """Twenty breaths of 4 s. Breaths 3, 8, 13 and 18 hold an effort that deflects flow by 4 L/min,
+    and breaths 5, 10, 15 and 20 a heartbeat that deflects it by 2."""
+    monkeypatch.chdir(tmp_path)
+    plain = breath(tau_s=0.15)
+    cycle = [plain, plain, bumped(plain, 3, 4), plain, bumped(plain, 3, 2)]
+    (tmp_path / "a.txt").write_text(pb_text(cycle * 4))
+    labels = "".join(f"{at + 10.8},{at + 11.4},ineffective_effort\n" for at in range(0, 80, 20))
+    (tmp_path / "a.truth.csv").write_text("start_s,end_s,type\n" + labels)
+    return tmp_path
+
+
+@pytest.fixture
+def evaluate(capsys):
+    def run(line, status=0):
+        capsys.readouterr()
+        assert main(["evaluate", "--jobs", "1", *line.split()]) == status
+        captured = capsys.readouterr()
+        assert "internal error" not in captured.err
+        return captured
+
+    return run
+
+
+def row_of(printed, method, kind="ineffective_effort"):
+    (row,) = [
+        r for r in json.loads(printed)["scores"] if (r["method"], r["type"]) == (method, kind)
+    ]
+    return row
+
+
+@pytest.mark.parametrize(
+    ("counts", "percentages"),
+    [
+        ("481 3 235 3777", ["67.18", "99.92", "99.38", "94.14"]),  # Remote-VentilateView, Table 2
+        ("727 202 183 3384", ["79.89", "94.37", "78.26", "94.87"]),  # and Table 3
+    ],
+)
+def test_published_tables_follow_from_their_counts(evaluate, counts, percentages):
+    lines = evaluate(f"--counts {counts}").out.splitlines()
+    assert [line.split()[:3:2] for line in lines[:4]] == [
+        list(pair) for pair in zip(["sensitivity", "specificity", "PPV", "NPV"], percentages)
+    ]
+
+
+def test_labels_beside_a_file_are_scored(evaluate):
+    row = row_of(evaluate("a.txt --json --set chen.fdef_lpm=1.5").out, "chen")
+    assert [row[count] for count in ("tp", "fp", "fn", "tn")] == [4, 4, 0, 12]
+    assert (row["sensitivity"], row["specificity"], row["ppv"], row["npv"]) == (1, 0.75, 0.5, 1)
+    assert row["ppv_low"] < 0.5 < row["ppv_high"] and row["false_per_hour"] == 4 * 3600 / 80
+    assert row_of(evaluate("a.txt --json").out, "chen")["ppv"] is None
+
+
+def test_the_best_constant_is_found_saved_and_usable(evaluate, here):
+    line = "a.txt --sweep chen.fdef_lpm=1,3,5 --save-settings best.toml --out out"
+    assert "chen.fdef_lpm" in evaluate(line).out
+    assert tomllib.loads((here / "best.toml").read_text()) == {"chen": {"fdef_lpm": 3.0}}
+    assert row_of(evaluate("a.txt --config best.toml --json").out, "chen")["f1"] == 1
+    document = json.loads((here / "out/evaluation.json").read_text())
+    assert (document["evaluation_version"], document["sweep"]["area"]) == (1, {"chen.fdef_lpm": 1})
+    assert (
+        (here / "out/roc.csv").read_text().splitlines()[1].startswith("chen.fdef_lpm,1,4,4,0,12,")
+    )
+    assert (here / "out/scores.csv").read_text().startswith("method,type,tp,fp,fn,tn,sensitivity,")
+    assert (here / "out/agreement.csv").read_text().splitlines() == [
+        "recording,method,start_s,true_ai_percent,ai_percent",
+        "a.txt,chen,0,16.666667,16.666667",
+    ]
+    assert all((here / "out" / name).stat().st_size > 5000 for name in ("roc.png", "agreement.png"))
+    evaluate("a.txt --out out")
+    assert "roc.csv" not in os.listdir("out")
+
+
+def test_muscle_pressure_gives_the_truth_that_the_simulator_knows(evaluate):
+    assert main(["simulate", "--patient", "copd", "--minutes", "5", "--out", "copd"]) == 0
+    labelled, measured = (
+        row_of(evaluate(f"copd --json {flag}").out, "chen") for flag in ("", "--pmus")
+    )
+    true_events = labelled["tp"] + labelled["fn"]
+    assert true_events >= 10
+    assert measured["tp"] + measured["fn"] == pytest.approx(true_events, rel=0.1)
+    assert measured["tp"] == pytest.approx(labelled["tp"], rel=0.1)
+
+
+def test_a_cohort_scores_the_same_on_several_cores(evaluate, cli):
+    line = "--cohort 5 --minutes 1 --seed 3 --json"
+    assert cli("evaluate", *line.split(), "--jobs", 2).stdout == evaluate(line).out != ""
+
+
+@pytest.mark.parametrize(
+    ("line", "complaint"),
+    [
+        ("", "--cohort"),
+        ("missing.txt", "No such file"),
+        ("a.txt --pmus", "muscle"),
+        ("a.txt --truth a.txt", "start_s, end_s, type"),
+        ("a.txt --truth late.csv", "seconds from the first sample"),
+        ("a.txt a.txt --truth a.truth.csv", "once for each"),
+        ("a.txt --tolerance-s nan", "from 0 to 5"),
+        ("--cohort 99999999", "from 1 to 10000"),
+        ("--counts 1 2 3 -4", "from 0"),
+        ("a.txt --save-settings best.toml", "need --sweep"),
+        ("a.txt --sweep chen --save-settings a.txt", "choose a new name"),
+        ("a.txt --sweep chen --sweep-type double_trigger", "not double_trigger"),
+        ("a.txt --sweep ventilateview --sweep-type double_trigger", "no event"),
+        ("a.txt --out .", "left alone"),
+    ],
+)
+def test_a_mistake_gets_one_line(evaluate, here, line, complaint):
+    (here / "late.csv").write_text("start_s,end_s,type\n10800,11400,ineffective_effort\n")
+    (here / "scores.csv").write_text("mine\n")
+    captured = evaluate(line, 1)
+    assert complaint in captured.err and captured.err.count("\n") == 1
