@@ -166,7 +166,7 @@ class _OwnAnnotations:
         # At one sample, a breath ends before a gap, and the next starts after it.
         order = (MARK_WORDS[BREATH_END], GAP, PADDING, SETTING, MARK_WORDS[BREATH_START], LOST)
         self._pending.sort(key=lambda entry: (entry[0], order.index(entry[2])))
-        due = [entry for entry in self._pending if entry[0] < self._position]
+        due = [entry for entry in self._pending if entry[0] <= self._position]
         del self._pending[: len(due)]
         self._lose(values, 0, self._lost_until - base)
         begin = min(size, max(0, self._skip_until - base))

@@ -27,9 +27,11 @@ class FolderReader(Reader):
             raise InputError("is a folder, but not a bedside recording; name the files in it")
         self._recording = Recording(folder)
         self.start_clock = self._recording.start_clock
+        self.settings = self._recording.settings
 
     def items(self) -> Iterator[Item]:
         for item in self._recording.items():
             self.rejected_lines = self._recording.rejected_lines
+            self.fraction_read = self._recording.fraction_read
             yield item
         self.rejected_lines = self._recording.rejected_lines

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from datetime import datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ventsync.stream import Item
@@ -19,6 +19,8 @@ class Reader:
         self.rejected_lines = 0
         self.start_clock: datetime | None = None
         self.notes: list[str] = []
+        self.settings: dict[str, Any] = {}
+        self.fraction_read = 0.0  # for a reader that has no single stream of bytes
 
     def items(self) -> Iterator[Item]:
         raise NotImplementedError

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Generator, Iterator
 from datetime import datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ventsync.errors import InputError
 from ventsync.files.byte_stream import ByteStream
@@ -54,8 +54,13 @@ class Source:
         return self._reader.notes
 
     @property
+    def settings(self) -> dict[str, Any]:
+        """The analysis settings that a bedside recording was made with; empty for a file."""
+        return self._reader.settings
+
+    @property
     def fraction_read(self) -> float:
-        return 1.0 if self._ended else self._stream.fraction_read if self._stream else 0.0
+        return 1.0 if self._ended else (self._stream or self._reader).fraction_read
 
     def items(self) -> Iterator[Item]:
         self._first.reverse()
