@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING
 from ventsync.core.table_text import CLOCK, POINT, count_filled, read_cell, split_cells
 from ventsync.errors import InputError
 from ventsync.files import dates, units
-from ventsync.files.layout import Layout, find_delimiter, quote, read_names, typical_rows
+from ventsync.files.layout import Layout, find_delimiter, read_names, typical_rows
 from ventsync.files.options import InputOptions
 from ventsync.files.plausibility import checked
 from ventsync.files.reader import Reader
 from ventsync.files.table_file import MAX_GAP_S, Table
-from ventsync.files.text import Text
+from ventsync.files.text import Text, quote
 from ventsync.files.timing import check_rate, nominal_rate_hz
 from ventsync.stream import Gap, Samples
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from ventsync.core.table_text import CLOCK, COMMA, POINT, count_filled, read_cell, split_cells
 from ventsync.errors import InputError
 from ventsync.files import columns
-from ventsync.files.text import CODE_PAGES, decode
+from ventsync.files.text import CODE_PAGES, decode, quote
 
 MAX_COLUMNS = 1000
 MAX_TITLE_LINES = 1000
@@ -64,20 +64,12 @@ def _sure_mark(cells: list[bytes]) -> bytes | None:
     return marks.most_common(1)[0][0] if marks else None
 
 
-def plain_signs(block: bytes) -> bytes:
-    """Typographic minus signs and spaces become those of ASCII."""
-    if not block.isascii():
-        for fancy, plain in (("\u2212", b"-"), ("\u2013", b"-"), ("\xa0", b" "), ("\u202f", b" ")):
-            block = block.replace(fancy.encode(), plain)
-    return block
-
-
 def _is_data(cells: list[bytes]) -> bool:
     return sum(1 for cell in cells[:MAX_COLUMNS] if _NUMBER.fullmatch(cell)) >= 2
 
 
 def _spread(lines: list[bytes]) -> list[bytes]:
-    lines = [plain_signs(line) for line in lines if line.strip(b' \t,;|"\0\x1a')]
+    lines = [line for line in lines if line.strip(b' \t,;|"\0\x1a')]
     return lines[:: len(lines) // _SAMPLE_ROWS + 1]
 
 
@@ -128,7 +120,7 @@ def _find_header(lines: list[bytes], delimiter: bytes) -> tuple[int, list[str]] 
     best: tuple[int, list[str]] | None = None
     best_score = rows_since = looked_at = 0
     for number, line in enumerate(lines[:MAX_TITLE_LINES]):
-        cells = _header_cells(plain_signs(line), delimiter)
+        cells = _header_cells(line, delimiter)
         if _is_data(cells):
             rows_since += 1
             if rows_since > _SAMPLE_ROWS:
@@ -156,10 +148,6 @@ def _why_no_table(lines: list[bytes]) -> InputError:
     return InputError(f"holds no recording in a known format; it begins {quote(first)}")
 
 
-def quote(text: bytes) -> str:
-    return repr(decode(text[:200])[:60])
-
-
 def sniff(head: bytes) -> tuple[Layout, int]:
     """The layout of the table that begins with `head`, and the lines above its first row."""
     lines = head.split(b"\n")
@@ -177,7 +165,7 @@ def sniff(head: bytes) -> tuple[Layout, int]:
     rows = typical_rows(lines[above:], delimiter)
     width = min(max(map(count_filled, rows)), MAX_COLUMNS)
     if not header or not columns.header_score(names):
-        above = next(n for n, line in enumerate(lines) if _is_data(_cells(line, delimiter)))
+        above = next(n for n, line in enumerate(lines) if _is_data(split_cells(line, delimiter)))
     elif width > len(split_cells(lines[header[0]], delimiter)):
         cause = "; decimal commas need quotes, or semicolons between the columns"
         raise InputError(
@@ -188,7 +176,3 @@ def sniff(head: bytes) -> tuple[Layout, int]:
     rate = _RATE.search(decode(b"\n".join(line[:200] for line in lines[:above])))
     rate_hz = float((rate[1] or rate[2]).replace(",", ".")) if rate else None
     return Layout(delimiter, names, rows, len(names), rate_hz), above
-
-
-def _cells(line: bytes, delimiter: bytes) -> list[bytes]:
-    return split_cells(plain_signs(line), delimiter)

@@ -11,7 +11,8 @@ from ventsync.core import table_text
 from ventsync.engine import resolve_engine
 from ventsync.errors import InputError
 from ventsync.files.channels import Floats
-from ventsync.files.layout import Layout, plain_signs, quote
+from ventsync.files.layout import Layout
+from ventsync.files.text import quote
 
 if TYPE_CHECKING:
     from ventsync.native.table_text import TableParser as NativeParser
@@ -43,7 +44,7 @@ class Rows:
 
     def read(self, block: bytes) -> Floats:
         self._line += self._block.count(b"\n")
-        self._block = plain_signs(block)
+        self._block = block
         values, self._offsets = self._parser.parse(self._block)
         return np.frombuffer(values).reshape(-1, len(self._columns))
 

@@ -17,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Typographic signs and spaces; and byte-order marks, also where files were joined end to end.
+_PLAIN = {"\u2212": b"-", "\u2013": b"-", "\xa0": b" ", "\u202f": b" ", "\ufeff": b""}
 # Only names and units are not ASCII. A code page is right if it makes them readable.
 CODE_PAGES = ("cp1252", "cp850", "mac_roman", "cp1250", "cp1251", "gbk", "cp932", "cp949")
 
@@ -36,6 +38,18 @@ def decode(line: bytes, code_page: str = CODE_PAGES[0]) -> str:
         return line.decode("utf-8")
     except UnicodeDecodeError:
         return line.decode(code_page, "replace")
+
+
+def quote(text: bytes) -> str:
+    """A piece of a file, fit for a one-line message."""
+    return repr(decode(text[:200])[:50])
+
+
+def _plain(block: bytes) -> bytes:
+    if not block.isascii():
+        for fancy, plain in _PLAIN.items():
+            block = block.replace(fancy.encode(), plain)
+    return block
 
 
 def _chunks(stream: ByteStream, encoding: str | None) -> Iterator[bytes]:
@@ -74,13 +88,11 @@ def line_blocks(stream: ByteStream, encoding: str | None) -> Iterator[bytes]:
         if len(tail) + (chunk.find(b"\n") if end else len(chunk)) > MAX_LINE_BYTES:
             raise InputError(f"has a line longer than the limit of {MAX_LINE_BYTES >> 10} kB")
         if end:
-            block = tail + chunk[:end]
-            # A mark also stands in mid-file where files were joined end to end.
-            yield block if block.isascii() else block.replace(codecs.BOM_UTF8, b"")
+            yield _plain(tail + chunk[:end])
             tail = b""
         tail += chunk[end:]
     if tail:
-        yield tail.replace(codecs.BOM_UTF8, b"")
+        yield _plain(tail)
 
 
 class Text:

@@ -38,6 +38,12 @@ def measure_pace(times: Floats) -> Pace:
     # Jitter shortens steps as often as it lengthens them. Lost rows only lengthen them.
     steady = usual > 0 and short > 0.75 * usual
     limit = 1.5 * usual if steady else 1.9 * np.percentile(forward, 90, method="lower")
+    # A logger that stamps rows as they arrive in bursts leaves most of the time between bursts.
+    pauses = steps[steps > limit]
+    if len(pauses) > max(8, len(steps) / 200):
+        between = np.median(pauses) * len(pauses)
+        if between > 2 * forward[forward <= limit].sum():
+            steady, limit = False, 1.9 * np.percentile(pauses, 90)
     jumps = (np.abs(steps) > limit) | (steady & (steps < 0.5 * usual))
     stretch = np.concatenate(([0], np.cumsum(jumps)))
     lengths = np.bincount(stretch)
@@ -140,7 +146,8 @@ class Timeline:
                 # After a late or coarse stamp the rows catch up. After a gap they stay behind.
                 ahead = slice(row, row + self.lookahead)
                 missing_s = np.cumsum(np.where(went_back[ahead], 0, excess_s[ahead])).min()
-                if missing_s > self._slack_s:
+                unsure = not self.steady and row + self.lookahead > len(excess_s)  # at the end
+                if missing_s > (_LOOKAHEAD_S if unsure else self._slack_s):
                     found.append((row + 1, float(missing_s)))
             elif not 0 <= excess_s[row] + DAY_S + self._period_s < 2 * self._period_s:
                 found.append((row + 1, float(excess_s[row])))
