@@ -146,7 +146,10 @@ class Timeline:
                 # After a late or coarse stamp the rows catch up. After a gap they stay behind.
                 ahead = slice(row, row + self.lookahead)
                 missing_s = np.cumsum(np.where(went_back[ahead], 0, excess_s[ahead])).min()
-                unsure = not self.steady and row + self.lookahead > len(excess_s)  # at the end
+                # The end of the file, or a long gap, may come before they can.
+                unsure = not self.steady and (
+                    ahead.stop > len(excess_s) or excess_s[ahead][1:].max() > _LOOKAHEAD_S
+                )
                 if missing_s > (_LOOKAHEAD_S if unsure else self._slack_s):
                     found.append((row + 1, float(missing_s)))
             elif not 0 <= excess_s[row] + DAY_S + self._period_s < 2 * self._period_s:
