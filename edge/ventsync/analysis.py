@@ -31,8 +31,8 @@ def gather(updates: Iterable[Update]) -> Update:
     return whole
 
 
-def changed_settings(settings: "Settings | None") -> "Settings":
-    return {key: value for key, value in (settings or {}).items() if value != ANALYSIS[key][0]}
+def changed_settings(settings: "Settings") -> "Settings":
+    return {key: value for key, value in settings.items() if value != ANALYSIS[key][0]}
 
 
 class FileRun:
@@ -46,9 +46,10 @@ class FileRun:
         keep_index: bool = False,
     ) -> None:
         self._paths = paths
-        self._settings = settings
-        self._pipeline = new_pipeline(settings, options.engine, keep_index)
         self.source = open_joined(paths, options)
+        # A bedside recording brings the settings that it was made with.
+        self._settings = self.source.settings | (settings or {})
+        self._pipeline = new_pipeline(self._settings, options.engine, keep_index)
 
     def updates(self) -> Iterator[Update]:
         return updates_of(self._pipeline, self.source.items())

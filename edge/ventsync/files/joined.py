@@ -50,7 +50,9 @@ class Joined:
         self._options = options
         self._sizes = [size_of(path) for path in paths]
         self._source = open_source(paths[0], options)
-        self._first = self._source
+        self.format = self._source.format
+        self.start_clock = self._source.start_clock
+        self.settings = self._source.settings
         self._bytes_before = self._rejected_before = 0
         self._size = self._sizes[0]
         self.notes: list[str] = []
@@ -60,14 +62,6 @@ class Joined:
         # The latest file with a clock: when it started, and the signal time since.
         self._clock: datetime | None = None
         self._since_clock_s = 0.0
-
-    @property
-    def format(self) -> str:
-        return self._first.format
-
-    @property
-    def start_clock(self) -> datetime | None:
-        return self._first.start_clock
 
     @property
     def rejected_lines(self) -> int:
