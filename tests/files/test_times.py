@@ -65,7 +65,9 @@ def test_rate_clock_and_gap(read, form):
 
     result = read(without_rows(content, 800, 200))
     assert result.samples == EXPECTED[:800] + EXPECTED[1000:]
-    assert result.gaps == [(pytest.approx(4, abs=0.03), "rows_missing")]
+    assert result.gaps == [
+        (pytest.approx(4, abs=0.07 if form == "tenths" else 0.02), "rows_missing")
+    ]
 
 
 @pytest.mark.parametrize("rate_hz", [25, 31.25, 60, 62.5, 128, 1000 / 3, 1000])
