@@ -66,7 +66,7 @@ class Annunciator:
         # News is heard at once, not when the next burst happens to be due.
         is_news = on and BY_NAME[condition].priority == self.priority
         if ends_pause or is_news or self.active[:1] != was_first:
-            self._sound_since_s = now_s
+            self._sound_since_s = now_s + self.paused_s(now_s)
         return True
 
     def press(self, now_s: float) -> bool:

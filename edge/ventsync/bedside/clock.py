@@ -85,7 +85,7 @@ class SignalClock:
             return ""
         return moment.isoformat("T", "milliseconds") if moment else ""
 
-    def now_text(self, time_s: float, now_s: float) -> str:
+    def now_text(self, time_s: float) -> str:
         """The clock for something that happens at the panel, not in the signal."""
         return self.text(time_s)
 
@@ -109,10 +109,13 @@ class LiveClock(SignalClock):
         return datetime.fromtimestamp(self._first_s + self._wall.offset_s, UTC)
 
     def text(self, time_s: float) -> str:
-        return "" if self._first_s is None else self.now_text(time_s, self._origin_s + time_s)
+        return "" if self._first_s is None else self._at(self._origin_s + time_s)
 
-    def now_text(self, time_s: float, now_s: float) -> str:
-        return iso(now_s + self._wall.offset_s) if self._wall.is_set else ""
+    def now_text(self, time_s: float) -> str:
+        return self._at(time.monotonic())
+
+    def _at(self, monotonic_s: float) -> str:
+        return iso(monotonic_s + self._wall.offset_s) if self._wall.is_set else ""
 
     def arrived(self, time_s: float, now_s: float) -> float:
         origin_s = now_s - time_s

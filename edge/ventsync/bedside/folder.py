@@ -9,13 +9,16 @@ from typing import Any
 
 from ventsync.bedside import layout
 from ventsync.bedside.append_file import AppendFile, sync_folder
+from ventsync.bedside.clock import SignalClock
 from ventsync.files import tables
 
 
 class Folder:
     """The loop hands rows over in memory. Only the writer's thread calls `collect` and `write`."""
 
-    def __init__(self, log_dir: Path, number: int, suffix: str, info: dict[str, Any]) -> None:
+    def __init__(
+        self, log_dir: Path, number: int, suffix: str, info: dict[str, Any], clock: SignalClock
+    ) -> None:
         self.log_dir = log_dir
         self.number = number
         self.suffix = suffix
@@ -28,6 +31,7 @@ class Folder:
         self.waveform = ""  # the name of the waveform file that is growing
         self.exists = False
         self._info = info
+        self._clock = clock
         self._stored_summary = ""
 
     @property
@@ -41,6 +45,9 @@ class Folder:
     @property
     def unsynced_bytes(self) -> int:
         return sum(len(file.unsynced) for file in self.files.values())
+
+    def note_row(self, note: str) -> str:
+        return f"{self.time_s:.3f},{tables.text_cell(note)},{self._clock.now_text(self.time_s)}\n"
 
     def collect(self, name: str, text: str) -> None:
         if name not in self.files:

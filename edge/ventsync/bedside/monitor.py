@@ -104,11 +104,11 @@ class Monitor:
         try:
             self._board.close()
             self._take(self._feed.close(), time.monotonic())
-            self._pass_on_notes(time.monotonic())
+            self._pass_on_notes()
             self._close_recording(ended_by, time.monotonic())
         finally:
             unsaved = self._writer.close(LAST_SYNC_WAIT_S)
-        self._announce_finished()
+        self._pass_on_notes()
         self._observers.call("on_state", self.state(time.monotonic(), running=False))
         return unsaved
 
@@ -117,6 +117,7 @@ class Monitor:
         if has_samples and self._feed.is_live:
             silence_s = now_s - max(self._samples_s or 0.0, self._opened_s)
             if silence_s > self._settings["log.new_recording_after_s"]:
+                self._check_health(now_s)
                 self._next_recording("long_loss_of_data", now_s)
         begun = self.recorder.has_samples or not self._feed.is_live
         for item in items:
@@ -145,8 +146,8 @@ class Monitor:
         if update.index or update.breaths or update.alarms or update.gaps or update.vent_settings:
             self._observers.call("on_update", self.recorder.folder.name, update)
 
-    def _note(self, text: str, now_s: float) -> None:
-        self.recorder.log_note(text, now_s)
+    def _note(self, text: str) -> None:
+        self.recorder.log_note(text)
         self._observers.call("on_note", text)
 
     def _obey(self, request: str, now_s: float) -> None:
@@ -160,16 +161,19 @@ class Monitor:
             for condition in self._annunciator.active:
                 self._log_alarm(condition, "pause", now_s, self._annunciator.pause_s)
         elif self._annunciator.active:
-            self._note("the pause was cancelled", now_s)
+            self._note("the pause was cancelled")
 
-    def _pass_on_notes(self, now_s: float) -> None:
-        for notes in (self._feed.notes, self._writer.notes):
-            while notes:
-                self._note(notes.popleft(), now_s)
+    def _pass_on_notes(self) -> None:
+        while self._feed.notes:
+            self._note(self._feed.notes.popleft())
+        while self._writer.notes:
+            self._observers.call("on_note", self._writer.notes.popleft())
+        while self._writer.finished:
+            self._observers.call("on_recording_closed", self._writer.finished.popleft())
 
     def _check_health(self, now_s: float) -> None:
         feed, writer = self._feed, self._writer
-        self._pass_on_notes(now_s)
+        self._pass_on_notes()
         was = self._link
         self._link, self._link_problem = feed.link(now_s)
         causes = {
@@ -191,16 +195,16 @@ class Monitor:
 
     def _log_fault(self, name: str, now_s: float) -> None:
         self._log_alarm(name, "start", now_s)
-        self._note(f"{name}: {self._faults[name]}", now_s)
+        self._note(f"{name}: {self._faults[name]}")
 
     def _log_alarm(self, condition: str, state: str, now_s: float, value: float = NAN) -> None:
         time_s = self.recorder.pipeline.time_s
-        # Signal time stands still without data, until the gap is known. Reckon it meanwhile.
-        if self._link != link.OK and self.recorder.has_samples and self._samples_s is not None:
+        # Signal time stands still between samples, however long they stay away.
+        if self._feed.is_live and self.recorder.has_samples and self._samples_s is not None:
             time_s += now_s - self._samples_s
         update = Update()
         update.alarms.append(AlarmChange(time_s, condition, state, value))
-        self.recorder.log_alarm(update.alarms[0], now_s)
+        self.recorder.log_alarm(update.alarms[0])
         self._announce(update)
 
     def _set_conditions(self, now_s: float) -> None:
@@ -217,7 +221,7 @@ class Monitor:
         if change := self._wall.check():
             event, step_s = change
             self.recorder.log_clock(event, step_s, now_s)
-            self._note(f"the clock stepped by {step_s:+.1f} s" if step_s else "clock set", now_s)
+            self._note(f"the clock stepped by {step_s:+.1f} s" if step_s else "clock set")
         if now_s >= self._address_due_s:
             self._address_due_s = now_s + ADDRESS_EVERY_S
             self._address = host.network_address()
@@ -225,14 +229,9 @@ class Monitor:
             self._summary_due_s = now_s + SUMMARY_EVERY_S
             self.recorder.log_summary(self._feed.rejected - self._rejected_before)
         if (problems := self._observers.problems()) != self._observer_problems:
-            self._note(problems or f"cleared: {self._observer_problems}", now_s)
+            self._note(problems or f"cleared: {self._observer_problems}")
             self._observer_problems = problems
-        self._announce_finished()
         self._observers.call("on_state", self.state(now_s))
-
-    def _announce_finished(self) -> None:
-        while self._writer.finished:
-            self._observers.call("on_recording_closed", self._writer.finished.popleft())
 
     def _open_recording(self, started_by: str, now_s: float) -> None:
         feed = self._feed
@@ -264,7 +263,7 @@ class Monitor:
         self._close_recording(reason, now_s)
         self._open_recording(reason, now_s)
         self._new_patient_until_s = now_s + NEW_PATIENT_SHOWN_S
-        self._note(f"new recording: {reason.replace('_', ' ')}", now_s)
+        self._note(f"new recording: {reason.replace('_', ' ')}")
         for name in sorted(self._faults):
             self._log_fault(name, now_s)
         # A driver reports only changes, so the new recording would never hear of these.

@@ -45,6 +45,7 @@ class Recorder:
                 "clock_set": wall.is_set,
                 **info,
             },
+            clock,
         )
         self.log_clock("opened", 0.0, now_s)
 
@@ -72,14 +73,12 @@ class Recorder:
         elif drift_s:
             self.log_clock("drift", drift_s, now_s)
 
-    def log_alarm(self, change: AlarmChange, now_s: float) -> None:
-        text = tables.alarm_rows([change], lambda time_s: self.clock.now_text(time_s, now_s))
+    def log_alarm(self, change: AlarmChange) -> None:
+        text = tables.alarm_rows([change], self.clock.now_text)
         self._writer.add(self.folder, tables.ALARMS, text)
 
-    def log_note(self, note: str, now_s: float) -> None:
-        time_s = self.pipeline.time_s
-        row = f"{time_s:.3f},{tables.text_cell(note)},{self.clock.now_text(time_s, now_s)}\n"
-        self._writer.add(self.folder, layout.NOTES, row)
+    def log_note(self, note: str) -> None:
+        self._writer.add(self.folder, layout.NOTES, self.folder.note_row(note))
 
     def log_clock(self, event: str, step_s: float, now_s: float) -> None:
         start = self.clock.start

@@ -10,6 +10,7 @@ from typing import Any
 from ventsync.bedside import layout, space
 from ventsync.bedside.causes import describe
 from ventsync.bedside.claim import Claim
+from ventsync.bedside.clock import SignalClock
 from ventsync.bedside.folder import Folder
 from ventsync.errors import VentsyncError
 
@@ -36,6 +37,7 @@ class LogWriter:
         self.nearly_full = False
         self.notes: deque[str] = deque(maxlen=100)  # for the loop to announce
         self.finished: deque[Path] = deque()  # recordings that are closed and synced
+        self._unlogged_notes: deque[str] = deque(maxlen=1000)
         self._min_free_mb = min_free_mb
         self._claim = Claim(log_dir)
         self._folders: deque[Folder] = deque()
@@ -77,9 +79,9 @@ class LogWriter:
     def backlog_bytes(self) -> int:
         return self._bytes_in - self._bytes_out + self._unsynced_bytes
 
-    def new_folder(self, suffix: str, info: dict[str, Any]) -> Folder:
+    def new_folder(self, suffix: str, info: dict[str, Any], clock: SignalClock) -> Folder:
         self._last_number += 1
-        folder = Folder(self.log_dir, self._last_number, suffix, info)
+        folder = Folder(self.log_dir, self._last_number, suffix, info, clock)
         self._folders.append(folder)
         return folder
 
@@ -90,15 +92,20 @@ class LogWriter:
             self._drop("table rows" if is_table else self._dropping or "waveform")
         elif is_table or not self._no_room_for_waveform:
             if self._dropping and backlog_bytes < BATCH_BYTES:
-                self.notes.append(f"the card works again; {self._dropping} lost until now")
+                self._note(f"the card works again; {self._dropping} lost until now")
                 self._dropping = ""
             folder.inbox.append((name, text))
             self._bytes_in += len(text)
 
     def _drop(self, what: str) -> None:
         if what != self._dropping:
-            self.notes.append(f"the card is failing and memory is full; losing {what} from now")
+            self._note(f"the card is failing and memory is full; losing {what} from now")
         self._dropping = what
+
+    def _note(self, text: str) -> None:
+        """Logged from here, as the loop is gone by the time of the last batch."""
+        self.notes.append(text)
+        self._unlogged_notes.append(text)
 
     def close_folder(self, folder: Folder) -> None:
         folder.closed = True
@@ -166,6 +173,9 @@ class LogWriter:
         self._claim.take()
         if sync:
             self._make_room()
+        while self._folders and self._unlogged_notes:
+            newest = self._folders[-1]
+            newest.collect(layout.NOTES, newest.note_row(self._unlogged_notes.popleft()))
         for folder in [*self._folders]:
             closed, time_s = folder.closed, folder.time_s
             for _ in range(len(folder.inbox)):
@@ -196,14 +206,14 @@ class LogWriter:
                     path.unlink()
                 except OSError:
                     continue
-                self.notes.append(f"the card is full: deleted {path.parent.name}/{path.name}")
+                self._note(f"the card is full: deleted {path.parent.name}/{path.name}")
                 free, _ = space.free_and_reserve(self.log_dir, self._min_free_mb)
                 if free >= reserve:
                     break
         no_room = free < reserve * (0.75 if self._no_room_for_waveform else 0.5)
         if no_room != self._no_room_for_waveform:
             stopped = "the card is full, with no old waveform left: keeping the tables only"
-            self.notes.append(stopped if no_room else "the card has room for the waveform again")
+            self._note(stopped if no_room else "the card has room for the waveform again")
             self._no_room_for_waveform = no_room
         if no_room and is_full:
             for folder in [*self._folders]:
