@@ -18,7 +18,7 @@ ward-demo: $(READY)
 test-ward: $(READY)
 	$(call ward-needs,mosquitto)
 	$(call ward-needs,chromium)
-	$(BIN)/pytest -q -m ward tests/ward
+	$(BIN)/pytest -q -n 2 -m ward tests/ward
 
 bench-ward: $(READY)
 	$(call ward-needs,mosquitto)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from ventsync.bedside import layout
 from ventsync.bedside.recording import Recording, list_recordings
 from ventsync.bedside.state import State
+from ventsync.settings import resolve
 from ventsync.ward import database, history, tail, topics
 from ventsync.ward.messages import BedState, Rows
 from ventsync.ward.publisher import Publisher
@@ -34,7 +35,7 @@ def wait_for(condition, limit_s=90):
 def new_recording(log_dir, number=1):
     folder = log_dir / layout.folder_name(number, "noclock-000000")
     folder.mkdir(parents=True)
-    info = {"format": layout.FORMAT, "version": 1, "settings": {"alarm.ai_percent": 10.0}}
+    info = {"format": layout.FORMAT, "version": 1, "settings": resolve()}
     (folder / layout.INFO).write_text(json.dumps(info))
     for name, header in layout.HEADERS.items():
         (folder / name).write_text(header)

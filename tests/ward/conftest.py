@@ -1,9 +1,9 @@
 import json
-import shutil
 import urllib.request
 
 import pytest
 
+from tests.chromium import chromium
 from tests.ward.beds import ScriptedBed, wait_for
 from ventsync.ward import database
 from ventsync.ward.local import LocalWard
@@ -68,20 +68,16 @@ def ward(tmp_path):
 
 
 @pytest.fixture(scope="module")
-def chromium():
-    from playwright.sync_api import sync_playwright
-
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    assert program, "install Chromium"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
+def browser():
+    with chromium() as browser:
+        yield browser
 
 
 @pytest.fixture
-def page(chromium):
+def page(browser):
     """Fails the test on a script error, a dialog, or a breach of the content security policy."""
     faults = []
-    with chromium.new_context(viewport={"width": 1500, "height": 1000}) as context:
+    with browser.new_context(viewport={"width": 1500, "height": 1000}) as context:
         context.set_default_timeout(90_000)
         context.on("weberror", lambda error: faults.append(error.error))
         context.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))

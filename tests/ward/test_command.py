@@ -7,7 +7,7 @@ from ventsync.ward.logins import Logins
     ("text", "arguments", "cause"),
     [
         (None, [], "ward set-up"),
-        ("[store\n", [], "ward.toml: Expected"),
+        ("[store\n", [], "ward.toml line 1"),
         ("[store]\nretention = 3\n", [], "unknown setting store.retention"),
         ("[store]\nretention_days = -1\n", [], "from 0.01 to 3650"),
         ('[store]\nfile = "no/ward.db"\n', [], "No such file"),

@@ -6,20 +6,31 @@ import time
 from pathlib import Path
 
 from ventsync.errors import SettingError, VentsyncError
+from ventsync.simulate.patients import demo_scenario, patient_scenario
+from ventsync.simulate.run import chunks
+from ventsync.simulate.scenario import Scenario
+from ventsync.simulate.writers import waveform_text
 from ventsync.ward.local import LocalWard
 
 MAX_BEDS = 32
-MINUTES = "720"
-_PATIENTS = [
-    ("normal", "psv"),
-    ("copd", "psv"),
-    ("ards", "vcv"),
-    ("obese", "psv"),
-    ("fibrosis", "psv"),
-    ("normal", "pcv"),
-    ("copd", "pcv"),
-    ("ards", "pcv"),
-]
+MINUTES = 60
+
+
+def bed_scenario(number: int, minutes: float) -> Scenario:
+    """Of every eight patients, four are calm, three are not, and one turns after three minutes."""
+    if number % 2 == 0:
+        return patient_scenario("normal", ("psv", "pcv")[number % 4 // 2], minutes, number)
+    if number % 8 == 7:
+        return demo_scenario("copd", number, minutes)
+    patient, mode = (("copd", "psv"), ("ards", "vcv"), ("obese", "psv"))[number % 8 // 2]
+    return patient_scenario(patient, mode, minutes, number)
+
+
+def _simulated(number: int, folder: Path) -> Path:
+    path = folder / f"patient-{number + 1}.csv"
+    with open(path, "w", encoding="utf-8") as file:
+        file.writelines(waveform_text(chunks(bed_scenario(number, MINUTES)), "csv"))
+    return path
 
 
 def run_demo(count: int, port: int | None) -> None:
@@ -33,16 +44,15 @@ def run_demo(count: int, port: int | None) -> None:
     ):
         ward.start_broker()
         ward.start_server()
-        beds = {}
-        for seed, name in enumerate(names):
-            patient, mode = _PATIENTS[seed % len(_PATIENTS)]
-            scenario = ["--simulate", patient, "--mode", mode, "--seed", str(seed)]
-            beds[name] = ward.start_bed(name, *scenario, "--minutes", MINUTES)
+        beds = {
+            name: ward.start_bed(name, "--replay", str(_simulated(number, ward.folder)))
+            for number, name in enumerate(names)
+        }
         print(
             f"The ward is at {ward.url}\n"
             "The patients are simulated. The index needs a minute; alarms follow it by 30 s.\n"
             f"To see a bed fall silent: kill -STOP {beds[names[0]].pid} (-CONT brings it back).\n"
-            "Ctrl-C ends the demo and deletes its files.",
+            f"The demo ends after {MINUTES} minutes, or with Ctrl-C, and deletes its files.",
             flush=True,
         )
         try:

@@ -15,6 +15,7 @@ from ventsync.alarm import catalog
 from ventsync.errors import VentsyncError
 from ventsync.files.tables import text_cell
 from ventsync.results import EVENT_TYPES
+from ventsync.settings import ANALYSIS
 from ventsync.ward import database, history, period, topics
 from ventsync.ward.board import STATUSES, Board
 from ventsync.ward.collector import Collector
@@ -107,7 +108,7 @@ class Routes:
         with database.opened(self._path) as db:
             for recording in history.recordings(db, bed, name):
                 since_s = (recording.span_s() or (0.0, 0.0))[1] - LIVE_S
-                method = recording.settings.get("alarm.method", "ventsync")
+                method = recording.settings.get("alarm.method", ANALYSIS["alarm.method"][0])
                 rows = recording.rows("events", since_s)
                 events = [row for row in rows if row.get("method") == method]
                 breath = [None, *recording.rows("breaths", since_s)][-1]

@@ -78,7 +78,7 @@ function draw() {
   chart.replaceChildren();
   const bottom = chart.clientHeight - BOTTOM - 2 * LANE;
   const limit = recording.limit_percent;
-  const top = 10 * Math.ceil(Math.max(20, limit ?? 0, ...trend.ai_percent) / 10);
+  const top = 10 * Math.ceil((1.05 * Math.max(19, limit ?? 0, ...trend.ai_percent)) / 10);
   const y = (value) => bottom - ((bottom - TOP) * value) / top;
   drawTimes(bottom);
   const crowded = limit && Math.min(y(0) - y(limit), y(limit) - y(top)) < 12;

@@ -4,11 +4,12 @@ import { describe, server } from "./beds.js";
 import { bedLink, byId, setText, trendPaths } from "./common.js";
 
 const TREND_S = 1800;
+const TREND_TOP_PERCENT = 50; // tiles share this scale, unless a bed goes beyond it
 // A tile changes place only when its index has moved this far, so that the grid does not flicker.
 const REORDER_PERCENT = 3;
 // The largest size in which every bed fits is used.
 const SIZES = [
-  { name: "large", width: 290, height: 200, tallest: 400, gap: 12 },
+  { name: "large", width: 290, height: 200, tallest: 480, gap: 12 },
   { name: "medium", width: 200, height: 105, tallest: 190, gap: 8 },
   { name: "small", width: 118, height: 58, tallest: 96, gap: 4 },
 ];
@@ -34,14 +35,14 @@ function drawTrend(tile, bed) {
   if (tile.trend === trend && tile.limit === bed.limit_percent) return;
   [tile.trend, tile.limit] = [trend, bed.limit_percent];
   const values = trend?.ai_percent ?? [];
-  const top = Math.max(2.5 * tile.limit, 1, ...values);
+  const top = 10 * Math.ceil(Math.max(TREND_TOP_PERCENT, tile.limit, ...values) / 10);
   const y = (value) => 29 - (28 * value) / top;
   const x = (i) => Math.max(0, 90 - (90 * (values.length - 1 - i) * trend.step_s) / TREND_S);
   const { curve, area } = trendPaths(values, x, y);
   tile.node.querySelector(".curve").setAttribute("d", curve);
   tile.node.querySelector(".area").setAttribute("d", area);
   tile.node.querySelector(".limit").setAttribute("d", `M0,${y(tile.limit)}H90`);
-  setText(tile.node.querySelector(".limit-label"), `dashed: limit ${tile.limit}%`);
+  setText(tile.node.querySelector(".limit-label"), `0–${top}%, limit ${tile.limit}%`);
 }
 
 function setAttribute(node, name, value) {
@@ -56,7 +57,7 @@ function update(tile, bed, open) {
   setAttribute(node, "data-time-s", String(bed.time_s ?? ""));
   setAttribute(node, "aria-current", String(bed.bed === open));
   setAttribute(node, "title", `${bed.bed}: ${view.full}`);
-  setText(tile.line, view.line);
+  setText(tile.line, grid.dataset.size === "small" ? view.line.replace("Many missed", "Missed") : view.line);
   // Rounded down, so that an index below the limit never reads as the limit.
   setText(tile.ai, view.ai === null ? "–" : String(Math.floor(view.ai)));
   setText(tile.unit, view.ai === null ? "" : "% AI");
@@ -86,7 +87,7 @@ function fit(count) {
   grid.dataset.size = size.name;
   grid.style.setProperty("--columns", chosen.columns);
   grid.style.setProperty("--gap", `${size.gap}px`);
-  const tallest = Math.min(size.tallest, (0.85 * width) / chosen.columns);
+  const tallest = Math.min(size.tallest, (1.05 * width) / chosen.columns);
   const tileHeight = Math.floor(Math.max(size.height, Math.min(chosen.height, tallest)));
   grid.style.setProperty("--tile-height", `${tileHeight}px`);
 }

@@ -10,7 +10,7 @@ const TRENDS_MS = 10000;
 const SERVER_LOST_S = 3;
 const COUNTS = {
   high: "high priority",
-  medium: "in alarm",
+  medium: "medium priority",
   technical: "technical",
   stale: "silent",
   raised: "above limit",

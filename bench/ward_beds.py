@@ -1,0 +1,115 @@
+"""Many beds in one process, for bench/ward.py.
+
+Each has a real publisher, TLS connection and log. Their results are the pipeline's on simulated
+patients, worked out beforehand, as two hundred Raspberry Pis would each bring their own processor.
+"""
+
+import socket
+import struct
+import time
+from datetime import UTC, datetime
+from itertools import pairwise
+from pathlib import Path
+
+from tests.ward.beds import new_recording
+from ventsync.alarm import catalog
+from ventsync.bedside.state import State
+from ventsync.bedside.waveform import cut
+from ventsync.engine import new_pipeline
+from ventsync.files import tables
+from ventsync.simulate import simulate
+from ventsync.stream import Samples
+from ventsync.ward.demo import bed_scenario
+from ventsync.ward.publisher import Publisher
+
+STEPS_PER_S = 4
+PATIENTS = 8
+
+
+def script(patient, duration_s):
+    """For each step: its start, samples, rows for the log, and the state after it."""
+    pipeline, steps = new_pipeline(keep_index=True), []
+    items = simulate(bed_scenario(patient, duration_s / 60)).items()
+    clock = tables.clock_from(datetime.now(UTC))
+    for item in (each for each in items if isinstance(each, Samples)):
+        edges = [round(i * item.rate_hz / STEPS_PER_S) for i in range(duration_s * STEPS_PER_S + 1)]
+        for begin, end in pairwise(edges):
+            start_s, samples = pipeline.time_s, cut(item, begin, end)
+            rows = list(tables.update_rows(pipeline.feed(samples), clock))
+            steps.append((start_s, samples, rows, _state(pipeline)))
+    return steps
+
+
+def _state(pipeline):
+    point = pipeline.index
+    on = [each for each in catalog.CONDITIONS if each.name in pipeline.active]
+    return {
+        "time_s": round(pipeline.time_s, 3),
+        "link": "ok",
+        "index_state": point.state if point else "warming_up",
+        "ai_percent": point and point.ai_percent,
+        "timing_percent": point and point.timing_percent,
+        "dominant_type": point.dominant_type if point else "",
+        "conditions": tuple(each.name for each in on),
+        "priority": on[0].priority if on else "",
+    }
+
+
+class Bed:
+    def __init__(self, settings, log_dir, steps, backlog_s):
+        self.name = settings["ward.bed"]
+        self.folder = new_recording(Path(log_dir))
+        self.steps = steps
+        self.step = backlog_s * STEPS_PER_S
+        self.states = []  # signal time, and the clock time at which the bed was due to have it
+        self._write(steps[: self.step])
+        self.publisher = Publisher(settings)
+
+    def _write(self, steps):
+        texts = {}
+        for _, _, rows, _ in steps:
+            for name, text in rows:
+                texts.setdefault(name, []).append(text)
+        for name, parts in texts.items():
+            with open(self.folder / name, "a") as file:
+                file.writelines(parts)
+
+    def advance(self, due):
+        start_s, samples, _, state = self.steps[self.step]
+        self.step += 1
+        self.publisher.on_samples(self.folder.name, start_s, samples)
+        if self.step % STEPS_PER_S == 0:
+            self._write(self.steps[self.step - STEPS_PER_S : self.step])
+            self.states.append((state["time_s"], due))
+            here = {"recording": self.folder.name, "folder": str(self.folder)}
+            self.publisher.on_state(State(**here, **state))
+
+    def traffic(self):
+        """Bytes and segments sent and received, as Linux counts them for the connection."""
+        connection = self.publisher._link._client.socket()
+        info = connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 144)
+        return struct.unpack_from("QQII", info, 120)
+
+
+def run(pipe, beds, backlog_s, longest_s):
+    """Plays the beds in real time, spread evenly over each second, and obeys the pipe."""
+    scripts = [script(each, backlog_s + longest_s) for each in range(PATIENTS)]
+    pipe.send("ready")
+    pipe.recv()
+    playing = [
+        Bed(settings, log, scripts[n % len(scripts)], backlog_s) for n, settings, log in beds
+    ]
+    started, turn = time.time(), 0
+    while True:
+        rounds, place = divmod(turn, len(playing))
+        due = started + (turn / len(playing)) / STEPS_PER_S
+        if pipe.poll(max(0.0, due - time.time())):
+            if pipe.recv() == "stop":
+                break
+            pipe.send([bed.traffic() for bed in playing])
+            continue
+        if rounds >= place % STEPS_PER_S and playing[place].step < len(scripts[0]):
+            playing[place].advance(due)
+        turn += 1
+    pipe.send({bed.name: bed.states for bed in playing})
+    pipe.recv()  # the publishers live on until their logs have been compared

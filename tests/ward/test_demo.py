@@ -1,0 +1,33 @@
+import json
+import socket
+import subprocess
+import sys
+import urllib.request
+
+import pytest
+
+from tests.ward.beds import wait_for
+from ventsync.ward.local import free_port
+
+pytestmark = pytest.mark.ward
+
+
+def test_the_demo_shows_its_beds_and_leaves_nothing_behind(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    port = free_port()
+    command = [sys.executable, "-m", "ventsync", "ward", "demo", "--beds", "2", "--port", str(port)]
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+    def links():
+        with opener.open(f"http://127.0.0.1:{port}/api/v1/beds") as response:
+            return [tile.get("link") for tile in json.load(response)["beds"]]
+
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            assert f"http://127.0.0.1:{port}/" in demo.stdout.readline()
+            wait_for(lambda: links() == ["ok", "ok"])
+        finally:
+            demo.terminate()
+    assert demo.returncode == 0 and list(tmp_path.iterdir()) == []
+    with pytest.raises(ConnectionRefusedError):
+        socket.create_connection(("127.0.0.1", port))
