@@ -79,7 +79,7 @@ class SerialFeed(Feed):
             elif isinstance(item, Gap):
                 self._gaps_s += item.duration_s
         self._watch.max_silence_s = driver.max_silence_s
-        self._watch.note(n_bytes, n_samples, now_s)
+        self._watch.note(0 if driver.understood else n_bytes, n_samples, now_s)
         self.ventilator, self.port = driver.name, port.path or port.wanted
         self.rejected = port.rejected
         if n_samples:
