@@ -11,7 +11,9 @@ from ventsync.report.overview import Tally, tally
 from ventsync.report.packing import Floats
 from ventsync.report.times import Clock
 
-_CONTROLS = {"volume": "Volume-controlled breaths", "pressure": "Pressure-controlled breaths"}
+_INFERRED = ["Not known", "Volume control (inferred)", "Pressure control or support (inferred)"]
+# A mode is inferred from the breaths of this long, since one breath's shape can mislead.
+_INFER_OVER_S = 300
 # A ventilator has a dozen modes. More names than this are line noise, and would swamp the table.
 _MAX_MODES = 24
 
@@ -80,13 +82,16 @@ def groups(findings: Findings, clock: Clock) -> list[Group]:
 def _modes(findings: Findings) -> tuple[NDArray[np.intp], list[str]]:
     """Each breath's mode, as a place in a list of names.
 
-    Until the ventilator has named its mode, the way each breath was controlled stands in.
+    Until the ventilator has named its mode, the way most breaths were controlled stands in.
     """
-    names = ["Not known", *_CONTROLS.values()]
+    names = list(_INFERRED)
     starts = findings.breaths["start_s"]
-    modes = np.zeros(len(starts), np.intp)
-    for control, name in _CONTROLS.items():
-        modes[findings.breaths["control"] == control] = names.index(name)
+    stretch = ((starts - starts[0]) // _INFER_OVER_S).astype(np.intp)
+    volume, pressure = (
+        np.bincount(stretch, findings.breaths["control"] == control)[stretch]
+        for control in ("volume", "pressure")
+    )
+    modes = np.select([volume > pressure, pressure > 0], [1, 2]).astype(np.intp)
     changes = [(time_s, value) for time_s, name, value in findings.vent_settings if name == "mode"]
     firsts = np.searchsorted(starts, [time_s for time_s, _ in changes] + [np.inf])
     for (_, mode), first, last in zip(changes, firsts, firsts[1:]):

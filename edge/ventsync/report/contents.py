@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ventsync.errors import InputError
 from ventsync.report.columns import Row, Table, number, text
 from ventsync.report.excerpt import by_interest
-from ventsync.report.findings import Findings, Gap, pair_alarms
+from ventsync.report.findings import Findings, Gap, pair_alarms, whole_breaths
 from ventsync.report.track import Track
 from ventsync.results import METHODS, NAN, Update
 from ventsync.settings import ANALYSIS, resolve
@@ -145,6 +145,8 @@ class Contents:
         self.waveform.flush()
         self.effort.flush()
         breaths, events, index = (table.columns() for table in self._tables.values())
+        gaps = sorted(gap for gap in self._gaps if gap[0] >= 0 and gap[1] >= 0)
+        breaths["whole"] = whole_breaths(breaths, [gap_s for gap_s, _, _ in gaps])
         alarms = sorted(self._alarms, key=lambda change: change[0])
         start_s = self.start_s
         end_s = self.reached_s() if self.end_s == math.inf else self.end_s
@@ -160,7 +162,7 @@ class Contents:
             alarms=pair_alarms(alarms, start_s, end_s),
             gaps=[
                 Gap(max(gap_s, start_s), min(gap_s + duration_s, end_s), reason)
-                for gap_s, duration_s, reason in sorted(self._gaps)
+                for gap_s, duration_s, reason in gaps
                 if gap_s <= end_s and (gap_s >= start_s or gap_s + duration_s > start_s)
             ],
             vent_settings=sorted(

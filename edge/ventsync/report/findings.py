@@ -6,7 +6,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ventsync.detect.breath import MIN_CUT_TE_S
 from ventsync.report.columns import Columns, where
 from ventsync.report.episode_spans import PATIENT_CONDITIONS
 from ventsync.report.packing import Floats
@@ -52,6 +54,19 @@ def pair_alarms(
             alarm = active.pop(condition)
             alarm.end_s, alarm.still_on = time_s, False
     return [alarm for alarm in alarms if alarm.end_s > start_s or not alarm.began_earlier]
+
+
+def whole_breaths(breaths: Columns, gap_starts_s: list[float]) -> NDArray[np.bool_]:
+    """Those that the published methods judge: all but the damaged, artefacts included."""
+    ends_s = breaths["start_s"] + np.clip(breaths["ti_s"], 0, 3600)
+    ends_s += np.clip(breaths["te_s"], 0, 3600)
+    breaks_s = np.array([*sorted(gap_starts_s), np.inf])
+    next_break_s = breaks_s[np.searchsorted(breaks_s, breaths["start_s"] + 0.01)]
+    next_start_s = np.append(breaths["start_s"][1:], np.inf)[: len(ends_s)]
+    cut = (next_break_s < ends_s + 0.05) | (next_start_s > ends_s + 0.05)
+    damaged = (breaths["missing_s"] > 0) | (cut & (breaths["te_s"] < MIN_CUT_TE_S))
+    whole: NDArray[np.bool_] = (breaths["usable"] > 0) | ~damaged
+    return whole
 
 
 @dataclass(frozen=True)

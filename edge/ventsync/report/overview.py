@@ -8,7 +8,7 @@ import numpy as np
 from ventsync.report.columns import Columns, where
 from ventsync.report.episode_spans import merged
 from ventsync.report.findings import Findings
-from ventsync.results import ARTEFACT, INEFFECTIVE_EFFORT, NAN, TIMING_TYPES
+from ventsync.results import INEFFECTIVE_EFFORT, NAN, TIMING_TYPES
 
 
 @dataclass(frozen=True)
@@ -23,12 +23,16 @@ class Tally:
 
     @property
     def dominant_type(self) -> str:
-        return next((name for name, _ in self.counted_types.most_common(1)), "")
+        return _commonest(self.counted_types)
+
+    @property
+    def dominant_timing_type(self) -> str:
+        return _commonest(Counter({name: self.types[name] for name in TIMING_TYPES}))
 
 
 def tally(method: str, breaths: Columns, events: Columns) -> Tally:
     """`events` are the method's own. Only ventsync leaves out artefacts: the papers do not."""
-    judged = int((breaths["usable"] > 0).sum()) if method == "ventsync" else len(breaths["usable"])
+    judged = int((breaths["usable" if method == "ventsync" else "whole"] > 0).sum())
     counted = Counter(events["type"][events["counted"] > 0].tolist())
     cycles = judged + counted[INEFFECTIVE_EFFORT]
     ai_percent = 100 * counted.total() / cycles if cycles else NAN
@@ -42,7 +46,7 @@ class Episode:
     alarmed: bool
     peak_percent: float
     dominant_type: str
-    busiest_s: float  # an event where they come thickest
+    busiest_s: float  # an event of that type, where they come thickest
 
 
 def episode(findings: Findings, start_s: float, end_s: float, alarmed: bool) -> Episode:
@@ -50,16 +54,17 @@ def episode(findings: Findings, start_s: float, end_s: float, alarmed: bool) -> 
     from_s = start_s - (findings.settings["alarm.window_s"] if alarmed else 0)
     events = _between(findings.main_events, from_s, end_s)
     events = where(events, events["counted"] > 0)
-    times = events["time_s"]
-    busiest_s = start_s
-    if len(times):
+    dominant, busiest_s = _commonest(Counter(events["type"].tolist())), start_s
+    if dominant:
+        times = events["time_s"][events["type"] == dominant]
         near = np.searchsorted(times, times + 15) - np.searchsorted(times, times - 15)
         busiest_s = float(times[near.argmax()])
     peak = np.fmax.reduce(_between(findings.index, start_s, end_s)["ai_percent"], initial=NAN)
-    dominant = Counter(events["type"].tolist()).most_common(1)
-    return Episode(
-        start_s, end_s, alarmed, float(peak), dominant[0][0] if dominant else "", busiest_s
-    )
+    return Episode(start_s, end_s, alarmed, float(peak), dominant, busiest_s)
+
+
+def _commonest(counts: Counter[str]) -> str:
+    return next((name for name, count in counts.most_common(1) if count), "")
 
 
 def episodes(findings: Findings) -> list[Episode]:
@@ -101,10 +106,6 @@ class Overview:
     @property
     def alarm_s(self) -> float:
         return sum(each.end_s - each.start_s for each in self.episodes)
-
-    @property
-    def artefacts(self) -> int:
-        return self.tally.types[ARTEFACT]
 
 
 def overview(findings: Findings, episode_s: float | None = None) -> Overview:

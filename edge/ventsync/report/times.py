@@ -43,7 +43,7 @@ class Clock:
 
     def day(self, time_s: float) -> str:
         if self._zero is None:
-            return f"Day {int(time_s // 86400) + 1}"
+            return f"Day\xa0{int(time_s // 86400) + 1}"
         moment = self._zero + timedelta(0, time_s)
         return f"{moment.day}\xa0{_MONTHS[moment.month - 1]}\xa0{moment.year}"
 

@@ -14,6 +14,8 @@ const MEASURES = [
   ["PEEP", "peep_cmh2o", 1, "cmH₂O"],
 ];
 
+const SIZES = { mL: "Stacked", "cmH₂O": "Effort" };
+
 const fact = (name, ...words) => [element("dt", name), element("dd", ...words)];
 const typeHeading = (type, time) =>
   element("h3", glyph(type), ` ${kinds[type].name}`, element("span.hint", momentText(time, true)));
@@ -51,7 +53,8 @@ function eventDetails(event) {
     element(
       "dl.facts",
       fact("Evidence", ...evidence),
-      Number.isFinite(event.size) && fact("Size", `${evidenceText(event.size)} ${sizeUnit}`),
+      Number.isFinite(event.size) &&
+        fact(SIZES[sizeUnit] ?? "Size", `${evidenceText(event.size)} ${sizeUnit}`),
       fact(
         "Method",
         event.method,

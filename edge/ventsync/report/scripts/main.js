@@ -33,6 +33,12 @@ async function showViewer() {
   );
 }
 
+// Every printed sheet names the recording, the one that is signed included.
+const sheetName = `${(report.label || report.source).slice(0, 60)}, ${document.querySelector(".period strong").textContent}`;
+document.documentElement.style.setProperty(
+  "--sheet-name",
+  `"${CSS.escape(sheetName.replace(/^, /, ""))}"`,
+);
 byId("print").addEventListener("click", () => print());
 window.addEventListener("beforeprint", () => {
   setPrinting(true);

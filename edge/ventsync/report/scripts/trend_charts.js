@@ -67,7 +67,7 @@ function addIndex() {
       0,
       Math.min(100, Math.ceil(Math.max(high * 1.08, threshold * 1.5) / 5) * 5),
     ],
-    series: [line("index", { fill: `${colour("index")}22` })],
+    series: [line("index", { width: 1.25 })],
     data: [binTimes(step_s, ai_percent.length, step_s > 1 ? 0.5 : 0), ai_percent],
     readout: (time, place) => `${numberText(ai_percent[place], 1)}% at ${momentText(time)}`,
     behind: (ctx, box) =>

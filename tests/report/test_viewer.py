@@ -1,0 +1,95 @@
+"""Reading a report in Chromium."""
+
+import re
+
+import pytest
+
+from tests.report.made_up import calm, curves, troubled
+from ventsync.report.contents import Contents
+from ventsync.report.page import render
+
+pytestmark = pytest.mark.browser
+
+TREND = "#trend-charts .u-over"
+
+
+def test_keys_step_from_event_to_event_and_show_the_evidence(reader):
+    assert reader.view() == (300, 320)
+    assert reader.text("#position") == "4 of 13 events"
+    assert "Deflection of expiratory flow: 7.25 L/min (limit 5 L/min)" in reader.text("aside")
+    reader.press("p")
+    assert "Also flagged chen" in reader.text("aside")
+    reader.press("ArrowLeft", "ArrowLeft")
+    assert "Double trigger 0:01:40.0" in reader.text("aside")
+    assert "Breath 26" in reader.text("aside")
+    assert reader.page.is_disabled("#previous")
+    reader.page.select_option("#step-type", "double_trigger")
+    reader.press("n")
+    assert reader.view() == (490, 510)
+
+    reader.page.select_option("#method", "chen")
+    reader.page.click("#previous")
+    assert reader.text("#position") == "2 of 2 events"
+    reader.page.check("#all-methods")
+    assert reader.page.locator("#lanes .lane").count() == 6
+
+
+def test_zoom_pan_and_trends_move_the_view(reader):
+    reader.drag(0.75, 0.225)
+    assert reader.view() == (310, 330)
+    reader.press("Shift+ArrowRight", "-")
+    assert reader.view() == (320, 352)
+    reader.page.mouse.click(*reader.spot(0.251, TREND))
+    assert sum(reader.view()) / 2 == pytest.approx(150, abs=2)
+    reader.drag(0.5, 0.75, TREND)
+    reader.page.mouse.click(*reader.spot(0.8, TREND))
+    assert sum(reader.view()) / 2 == pytest.approx(420, abs=2)
+    assert reader.page.is_visible("#trend-reset")
+
+
+def test_the_curves_hold_the_recordings_values(reader):
+    reader.page.wait_for_selector("#wave-charts[aria-busy=false]")
+    reader.page.mouse.move(*reader.spot(4.5 / 20))  # halfway through an inspiration
+    pressure, flow, volume = reader.page.locator("#wave-charts output").all_inner_texts()
+    assert (pressure, flow) == ("20.0", "30.0")
+    assert float(volume) == pytest.approx(250, abs=21)
+    reader.page.wait_for_selector("#loops:not(.empty) canvas")
+
+
+@pytest.mark.parametrize("width", [768, 390])
+def test_it_fits_a_narrow_screen_and_works_by_touch(open_report, troubled_page, width):
+    reader = open_report(troubled_page, viewport={"width": width, "height": 1024}, has_touch=True)
+    assert reader.page.evaluate("document.documentElement.scrollWidth") == width
+    reader.page.locator("#lanes .event-mark").last.tap()
+    reader.page.tap("#confirm")
+    assert reader.text("#label-status").startswith("1 confirmed")
+
+
+def test_print_has_room_to_sign_and_no_controls(reader):
+    reader.page.fill("#reviewer", "R. Viewer")
+    assert 2 <= len(re.findall(rb"/Type /Page\b", reader.page.pdf(format="A4"))) <= 4
+    reader.page.emulate_media(media="print")
+    assert "R. Viewer Reviewer's name Signature Date" in reader.text(".signature")
+    assert reader.page.locator("button:visible:not(.event-mark), select:visible").count() == 0
+
+
+def test_pages_with_nothing_in_them_work(open_report):
+    no_breaths = Contents()
+    no_breaths.add_waveform(0.0, 50.0, *curves(1))
+    assert "No breath at the chosen time" in open_report(render(no_breaths)).text("aside")
+    assert "No waveform was recorded" in open_report(render(Contents())).text("#summary")
+    no_events = open_report(render(calm(8)))
+    assert "flagged nothing" in no_events.text("aside")
+    no_events.page.click("#review")
+    assert [row["type"] for row in no_events.saved_rows()] == ["reviewed"]
+
+
+def test_a_waveform_that_was_left_out_says_so_and_cannot_be_marked_reviewed(open_report):
+    contents = troubled(noise=30.0)
+    reader = open_report(render(contents, len(render(contents).encode()) - 30_000))
+    [(start_s, end_s), *_] = reader.page.evaluate(
+        "JSON.parse(document.getElementById('report-data').textContent).left_out"
+    )
+    reader.page.mouse.click(*reader.spot((start_s + end_s) / 2 / 600, TREND))
+    reader.page.wait_for_selector("#wave-message:has-text('left out')")
+    assert reader.page.is_disabled("#review")
