@@ -1,0 +1,65 @@
+#!/bin/bash
+# Builds dist/ventsync-VERSION-arm64.img.xz and its checksum. docs/image.md lists the settings.
+set -euo pipefail
+here=$(dirname "$(readlink -f "$0")")
+# shellcheck source=boards/debian.sh
+. "$here/../../debian.sh"
+
+if [ "$(id -u)" != 0 ]; then
+    # Made now, so that they stay this user's.
+    mkdir -p "$cache" "$root/build" "$root/dist"
+    exec sudo --preserve-env=PYTHON,CACHE,MIRROR,SECURITY_MIRROR,XZ_LEVEL "$0"
+fi
+# In a mount namespace of its own, nothing stays mounted however the build ends.
+[ "${1:-}" = --unshared ] || exec unshare --mount "$0" --unshared
+umask 022
+export PATH=$PATH:/usr/sbin:/sbin PYTHONDONTWRITEBYTECODE=1
+
+need arch-test debian-archive-keyring dosfstools e2fsprogs fdisk mmdebstrap mtools rsync xz-utils
+if [ "$(uname -m)" != aarch64 ]; then
+    need gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user-static
+fi
+
+# QEMU's default CPU emulates pointer authentication, which makes dpkg's scripts 9 times slower.
+export QEMU_CPU=cortex-a53
+if ! arch-test arm64 >/dev/null; then
+    binfmt=/proc/sys/fs/binfmt_misc
+    [ -e $binfmt/register ] || mount -t binfmt_misc binfmt_misc $binfmt
+    [ -e $binfmt/qemu-aarch64 ] || cat /usr/lib/binfmt.d/qemu-aarch64.conf >$binfmt/register
+fi
+
+base=$cache/image-$(cat "$here/packages.txt" "$here/base.sh" | sha256sum | cut -c1-12)
+if [ ! -e "$base/finished" ]; then
+    say "installing Debian's packages into $base; this is the slow part, and is done once"
+    rm -rf --one-file-system "$base"
+    mkdir -p "$base"
+    "$here/base.sh" "$base/system"
+    touch "$base/finished"
+fi
+if [ ! -d "$base/python" ]; then
+    say "fetching Python's headers"
+    (cd "$base" && trixie_apt deb download libpython3.13-dev)
+    dpkg-deb -x "$base"/libpython3.13-dev_*.deb "$base/python.part"
+    mv "$base/python.part" "$base/python"
+fi
+
+version=$(sed -n 's/^VERSION = "\(.*\)"/\1/p' "$root/edge/ventsync/version.py")
+name=ventsync-$version-arm64.img.xz
+work=$root/build/image
+rm -rf --one-file-system "$work"
+mkdir -p "$work" "$root/dist"
+trap 'rm -rf --one-file-system "$work"' EXIT
+
+say "copying Debian's files"
+cp -a --reflink=auto "$base/system" "$work/system"
+"$here/customise.sh" "$work/system" "$base/python/usr/include"
+say "making the partitions"
+"$here/assemble.sh" "$work/system" "$work/card.img"
+say "compressing"
+xz -T0 -"${XZ_LEVEL:-6}" "$work/card.img"
+
+cd "$root/dist"
+mv "$work/card.img.xz" "$name"
+sha256sum "$name" >"$name.sha256"
+chown --reference=. "$name" "$name.sha256"
+say "dist/$name: $(($(stat -c %s "$name") / 1000000)) MB"
