@@ -1,0 +1,202 @@
+"""boards/pico/main.py on a real MicroPython, with a fake `machine` and a capped heap."""
+
+import itertools
+import random
+
+import pytest
+
+from tests.boards.fake_pico import Pico
+from ventsync.alarm.patterns import A4, C4, F4, G4
+from ventsync.engine import new_pipeline
+from ventsync.simulate import chunks, demo_scenario
+from ventsync.simulate.emulators.models import new_emulator
+from ventsync.simulate.emulators.player import Player
+from ventsync.ventilators.pb840 import Pb840Driver
+
+pytestmark = pytest.mark.micropython
+
+ALARMING_S = 420  # the demo patient is calm for 180 s, and has set off an alarm by now
+
+
+class Ventilator:
+    def __init__(self, name="pb840", items=None):
+        if items is None:
+            items = (item for chunk in chunks(demo_scenario(minutes=70)) for item in chunk.items())
+        self.emulator = new_emulator(name)
+        self.player = Player(items, self.emulator)
+        self.sent = bytearray()
+        self.start_s = None
+
+    def __call__(self, now_s, heard):
+        self.start_s = now_s if self.start_s is None else self.start_s
+        self.emulator.receive(heard, now_s)
+        self.player.play_until(now_s - self.start_s)
+        data = self.emulator.take_output()
+        self.sent += data
+        return data
+
+
+@pytest.fixture
+def pico(micropython, bundle, heap_kb, tmp_path):
+    board = Pico(micropython, bundle, tmp_path / "flash", heap_kb)
+    yield board
+    board.cut_power()
+
+
+def patient_flashes(pico, after_s=0.0):
+    return sorted(pico.flashes("yellow", after_s) + pico.flashes("red", after_s))
+
+
+def assert_the_log_has_the_hosts_index(pico, ventilator, minutes):
+    pipeline = new_pipeline(keep_index=True)
+    items = Pb840Driver().feed(bytes(ventilator.sent), 0.0)
+    index = {point.time_s: point for item in items for point in pipeline.feed(item).index}
+    rows = [row for row in pico.logs()[0] if row["state"] == "ok"]
+    assert len(rows) >= minutes - 3
+    for row in rows:
+        # A row is written at a moment within its second.
+        near = [index.get(int(row["time_s"]) + step) for step in (0, 1)]
+        values = [point.ai_percent for point in near if point and point.state == "ok"]
+        assert min(values) - 1.5 <= float(row["ai_percent"]) <= max(values) + 1.5, row
+
+
+def test_an_hour_goes_from_green_to_an_alarm_and_is_logged(pico):
+    ventilator = Ventilator()
+    pico.power_on()
+    pico.run(180, ventilator)
+    assert len(pico.flashes("green")) > 70
+    assert not patient_flashes(pico) and not pico.tones()
+
+    pico.run(3420, ventilator)
+    assert 180 < patient_flashes(pico)[0] < ALARMING_S
+    assert [hz for _, hz in pico.tones()[:3]] == [C4, A4, F4]
+    assert not pico.flashes("blue")
+    assert not pico.seen["sent"]
+    assert "asynchrony" in pico.logs()[0][-1]["alarms"]
+    assert_the_log_has_the_hosts_index(pico, ventilator, 60)
+
+
+def test_a_real_hour_fits_the_heap(pico, data):
+    text = (data / "pb-day" / "hour-02.txt").read_bytes()
+    ventilator = Ventilator(items=Pb840Driver().feed(text, 0.0))
+    pico.power_on()
+    pico.run(3540, ventilator)
+    assert_the_log_has_the_hosts_index(pico, ventilator, 59)
+
+
+@pytest.mark.parametrize(
+    ("name", "setting", "line"),
+    [
+        ("medibus", "medibus", ("19200", "E")),
+        ("servo-i", "servo-i", ("9600", "E")),
+        ("servo-u", "servo-u", ("38400", "E")),
+    ],
+)
+def test_each_protocol_raises_the_alarm(pico, name, setting, line):
+    pico.configure(VENTILATOR=setting)
+    pico.power_on()
+    pico.run(ALARMING_S, Ventilator(name))
+    assert pico.seen["line"][-1][1:] == line
+    assert patient_flashes(pico)[0] > 180
+    assert not pico.flashes("blue")
+
+
+def test_a_press_pauses_the_sound_and_a_long_press_starts_a_new_patient(pico):
+    ventilator = Ventilator()
+    pico.configure(ANALYSIS={"alarm.cluster_efforts": 500})  # a new alarm would end the pause
+    pico.power_on()
+    pico.run(ALARMING_S, ventilator)
+    pico.run(0.3, ventilator, button_down=True)
+    pressed_s = pico.now_s
+    pico.run(130, ventilator)
+    assert pico.tones(pressed_s + 0.3)[0][0] == pytest.approx(pressed_s + 120, abs=0.5)
+    assert patient_flashes(pico, pressed_s + 1)[0] < pressed_s + 3
+
+    pico.run(4, ventilator, button_down=True)
+    released_s = pico.now_s
+    pico.run(40, ventilator)
+    assert pico.flashes("green", released_s) and not patient_flashes(pico, released_s)
+    first, second = pico.logs()
+    assert [row["note"] for row in first if row["note"]] == ["power_on", "sound_paused", "end"]
+    assert second[0]["note"] == "new_patient"
+
+
+def test_silence_and_noise_are_technical_alarms_and_data_ends_them(pico):
+    pico.power_on()
+    pico.run(30)
+    assert pico.flashes("blue") and not pico.flashes("green")
+    assert [hz for _, hz in pico.tones()] == [G4] * 3
+    noise = random.Random(1)
+    pico.run(10, lambda now_s, heard: noise.randbytes(300))
+    pico.run(30, Ventilator())
+    assert pico.flashes("green", 60) and not pico.flashes("blue", 60)
+    alarms = [key for key, _ in itertools.groupby(row["alarms"] for row in pico.logs()[0])]
+    assert alarms == ["", "no_data", "unreadable_data", ""]
+
+
+def test_a_long_loss_of_data_and_a_power_cut_each_start_a_new_file(pico):
+    pico.configure(NEW_RECORDING_AFTER_S=60)
+    pico.power_on()
+    pico.run(70, Ventilator())
+    pico.run(200)
+    before = pico.logs()
+    pico.power_on()
+    pico.run(5)
+    assert pico.logs()[:2] == before
+    assert [log[0]["note"] for log in pico.logs()] == ["power_on", "long_loss_of_data", "power_on"]
+
+
+def test_version_1_of_the_log(pico):
+    pico.power_on()
+    pico.run(25)
+    assert (pico.flash / "log" / "000001.v1.csv").read_text() == (
+        "time_s,state,ai_percent,breaths,events,ineffective_efforts,dominant_type,alarms,note\n"
+        "0,waiting,,0,0,0,,,power_on\n"
+        "0,no_data,,0,0,0,,no_data,\n"
+    )
+
+
+def test_a_failing_flash_is_shown_and_its_rows_are_saved_later(pico):
+    ventilator = Ventilator()
+    (pico.flash / "log").write_text("in the folder's way")
+    pico.power_on()
+    pico.run(ALARMING_S, ventilator)
+    assert pico.flashes("blue") and patient_flashes(pico)
+    (pico.flash / "log").unlink()
+    pico.run(65, ventilator)
+    mended_s = pico.now_s
+    pico.run(5, ventilator)
+    assert not pico.flashes("blue", mended_s)
+    assert [row["alarms"] for row in pico.logs()[0][:2]] == ["", "log_failing"]
+
+
+@pytest.mark.parametrize(
+    ("mistake", "named"),
+    [
+        ({"ANALYSIS": {"alarm.ai_percent": 0}}, "alarm.ai_percent"),
+        ({"VENTILATOR": "bellows"}, "bellows"),
+        ({"PARITY": "even"}, "PARITY"),
+    ],
+)
+def test_a_bad_setting_falls_back_to_the_defaults_visibly(pico, mistake, named):
+    pico.configure(**mistake)
+    pico.power_on()
+    pico.run(30, Ventilator())
+    assert named in "".join(pico.printed)
+    assert pico.flashes("blue") and pico.flashes("green")
+    assert pico.logs()[0][-1]["alarms"] == "bad_settings"
+
+
+def test_a_crash_sounds_and_then_the_watchdog_resets_the_board(pico):
+    pico.configure(LOG_EVERY_S=0)
+    pico.power_on()
+    pico.run(20, may_fail=True)
+    assert "ZeroDivisionError" in "".join(pico.printed)
+    assert pico.flashes("blue") and pico.tones() and pico.seen["reset"]
+
+
+def test_the_button_held_at_power_on_leaves_the_board_free_for_copying(pico):
+    pico.power_on()
+    pico.run(2, button_down=True)
+    pico.run(20)
+    assert pico.flashes("blue") and not pico.seen["line"]
