@@ -1,0 +1,31 @@
+"""The ventsync command, with GPIO lines that print the time at which an alarm lamp changes."""
+
+import os
+import sys
+import time
+
+import gpiod
+from gpiod.line import Value
+
+from ventsync.cli.main import main
+from ventsync.config import TABLE
+
+ALARM_PINS = (TABLE["panel.yellow_pin"][0], TABLE["panel.red_pin"][0])
+
+
+class Lines:
+    def set_value(self, pin: int, value: Value) -> None:
+        if pin in ALARM_PINS:
+            os.write(
+                1, b"%s %f\n" % (b"lit" if value == Value.ACTIVE else b"dark", time.monotonic())
+            )
+
+    def get_value(self, pin: int) -> Value:
+        return Value.INACTIVE
+
+    def release(self) -> None:
+        pass
+
+
+gpiod.request_lines = lambda *args, **options: Lines()
+sys.exit(main())
