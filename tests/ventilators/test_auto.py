@@ -119,3 +119,18 @@ def test_only_the_driver_asked_for_is_loaded():
     loaded = subprocess.check_output([sys.executable, "-c", code + "; print(*sys.modules)"])
     assert b"servo_blocks" in loaded
     assert not any(word in loaded for word in (b"medibus", b"pb840", b"numpy"))
+
+
+@pytest.mark.parametrize("probe", [False, True])
+def test_a_puritan_bennett_that_starts_long_after_the_search(probe):
+    wire = plugged_in("pb840", probe, 30)
+    wire.wait(100)
+    assert wire.finish().flow and wire.driver.name == "pb840"
+
+
+def test_the_search_goes_on_when_a_ventilator_that_was_only_heard_is_unplugged():
+    first = plugged_in("medibus", False).run(20)
+    assert first.driver.understood and first.driver.baud == 19200
+    wire = plugged_in("pb840", False, 90)
+    wire.driver, wire.now_s = first.driver, first.now_s
+    assert wire.finish().flow and wire.driver.name == "pb840"

@@ -105,6 +105,7 @@ class AutoDriver(Driver):
                 self._lines.append(line)
         self._found: Driver | None = None
         self._probe_from_s: float | None = None
+        self._understood_s = 0.0
         self._probing = False
         self._stopped = False
         self._use_line(0)
@@ -154,25 +155,27 @@ class AutoDriver(Driver):
             self._found.baud, self._found.parity = self.baud, self.parity
             return heard
         if protocol and not self._probe:
-            self._stay_with(protocol)
+            self._stay_with(protocol, now_s)
         elif self._probe and now_s >= self._probe_from_s:
             self._ask_around(now_s)
         else:
             self._listen(bool(data), now_s, now_s >= self._probe_from_s)
         return b""
 
-    def _stay_with(self, protocol: str) -> None:
+    def _stay_with(self, protocol: str, now_s: float) -> None:
         if protocol == "medibus":
             self.status = MUST_ASK.format("Dräger", "medibus")
         else:
             self.status = MUST_ASK.format("Servo", "servo-i" if self.baud == 9600 else "servo-u")
         self._heard, self._next_line_s = b"", None
-        self.understood = True
+        self.understood, self._understood_s = True, now_s
 
     def _listen(self, heard: bool, now_s: float, listened_long: bool) -> None:
         """Silence says nothing about the line settings, so only garbled bytes change them."""
         if self.understood:
-            return
+            if now_s - self._understood_s < LISTEN_FIRST_S:
+                return
+            self.understood, self.status = False, LISTENING
         if heard and self._next_line_s is None:
             self._next_line_s = now_s + GARBLED_S
         elif self._next_line_s is not None and now_s >= self._next_line_s:
@@ -185,7 +188,8 @@ class AutoDriver(Driver):
         if not self._probing or (self._next_line_s is not None and now_s >= self._next_line_s):
             self._use_line(self._line + 1)
             self._probing, self.status = True, PROBING
-            self._next_line_s = now_s + PROBE_S
+            # The first line is a Puritan Bennett's, which may have begun to ventilate since.
+            self._next_line_s = now_s + (PROBE_S if self._line else LISTEN_FIRST_S)
             if self._question == RCTY:
                 self._outbox.send(servo_dialects.ESCAPE)  # a streaming Servo heeds nothing else
                 self._ask_s = now_s + AFTER_ESCAPE_S

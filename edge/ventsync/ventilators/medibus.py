@@ -55,7 +55,7 @@ class MedibusDriver(Driver):
         self._now_s = 0.0
         self._heard_s = 0.0  # the last sound slow frame, or byte of a response
         self._waiting_since_s = 0.0
-        self._last_record_s = 0.0
+        self._configured_s = self._last_record_s = 0.0
         self._ask_again_s = 0.0
         self._streams_on_s = 0.0
         self._next_command_s: float | None = None
@@ -67,7 +67,7 @@ class MedibusDriver(Driver):
             if byte < 0x80:
                 self._slow_byte(byte)
             elif self._records is not None:
-                self._last_record_s = now_s
+                self._last_record_s, self.status = now_s, ""
                 if not self._records.read(byte):
                     self.rejected += 1
         if self._records is not None:
@@ -163,7 +163,7 @@ class MedibusDriver(Driver):
             self._timeline.set_rate(rate_hz)
             self._records = RecordReader(self._timeline, pressure, flow)
             self._streams_on_s = self._now_s
-            self._last_record_s = self._now_s - self.max_silence_s / 2
+            self._configured_s = self._now_s
 
     # The link and its curves
 
@@ -208,10 +208,8 @@ class MedibusDriver(Driver):
         quiet_s = self._now_s - self._last_record_s
         if quiet_s > LAST_RECORD_S or self._stopped:
             records.end()
-        if quiet_s == 0:
-            self.status = ""
-            self._ask_again_s = self._now_s + ASK_AGAIN_S
-        elif quiet_s > self.max_silence_s:
+        self._ask_again_s = max(self._ask_again_s, self._last_record_s + ASK_AGAIN_S)
+        if min(quiet_s, self._now_s - self._configured_s) > self.max_silence_s:
             self.status = NO_RECORDS
 
     # What is sent

@@ -9,6 +9,7 @@ from ventsync.simulate.emulators.emulator import Emulator
 NO_VALUE = 0x7EFF
 INSPIRATION, EXPIRATION = 0x10, 0x30
 STANDBY, ESCAPED = 0x11, 0x14
+BREATH_DATA_LAG_SAMPLES = 2  # after the phase flag, as in a capture from a Servo-i
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,8 @@ class Servo(Emulator):
         self.baud = 9600 if self._cie else 38400
         self.channels = dict(CIE_CHANNELS if self._cie else SCI_CHANNELS)
         self._phase = EXPIRATION
-        self._breath_s = 0.0
+        self._breath_samples = 0
+        self._rate = 0.0
         self._in_standby = False
         self.restart()
 
@@ -100,12 +102,13 @@ class Servo(Emulator):
     def sample(self, flow_lpm: float, pressure_cmh2o: float, starts_breath: bool) -> None:
         self._in_standby = False
         if starts_breath:
-            if self._streaming and self._lists["B"]:
-                self._values("B", {"measured_rate": 60 / max(self._breath_s, 0.2)})
-            self._phase, self._breath_s = INSPIRATION, 0.0
-        elif flow_lpm < -3 and self._breath_s > 0.1:
+            self._rate = 60 / max(self._breath_samples * self.interval_s, 0.2)
+            self._phase, self._breath_samples = INSPIRATION, 0
+        elif flow_lpm < -3 and self._breath_samples * self.interval_s > 0.1:
             self._phase = EXPIRATION
-        self._breath_s += self.interval_s
+        if self._breath_samples == BREATH_DATA_LAG_SAMPLES and self._streaming and self._lists["B"]:
+            self._values("B", {"measured_rate": self._rate})
+        self._breath_samples += 1
         if self._streaming:
             self._curves({"flow": flow_lpm / 0.06, "pressure": pressure_cmh2o}, starts_breath)
 
