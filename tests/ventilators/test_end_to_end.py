@@ -1,10 +1,11 @@
-"""The real commands on pseudo-terminals: an emulator at one end, `ventsync monitor` at the other."""
+"""The real commands on pseudo-terminals, with an emulator facing `ventsync monitor`."""
 
 import contextlib
 import signal
 import subprocess
 import sys
 import time
+from itertools import pairwise
 
 import pytest
 
@@ -111,7 +112,7 @@ def test_lost_bytes_a_bad_checksum_and_a_restart_each_leave_a_gap(name, stop, tm
     log = recording(tmp_path)
     got = Received(list(log.items()))
     told_s = got.told_times_s()
-    assert all(later > earlier - 0.25 for earlier, later in zip(told_s, told_s[1:]))
+    assert all(later > earlier - 0.25 for earlier, later in pairwise(told_s))
     assert told_s[-1] == pytest.approx(last_s, abs=0.5)
     assert len(list(log.rows("gaps.csv"))) == len(got.gaps) >= 3
     assert {"restart", "silence"} & set(got.reasons)
