@@ -123,6 +123,7 @@ def test_real_servo_exports(data):
 @pytest.mark.parametrize("decimal", ".,")
 def test_labchart_blocks(read, times, decimal):
     blocks = [examples.labchart(WAVE, 46000.5 + s / 86400, times) for s in (0, 72)]
+    blocks.insert(1, blocks[0].partition("UnitName")[0])  # an empty one
     result = read("".join(blocks).replace(".", decimal))
     assert result.entries == [*SAMPLES, ("gap", 60.0, "new_block"), *SAMPLES]
     assert (result.source.format, result.source.rejected_lines) == ("labchart", 0)
@@ -193,6 +194,19 @@ def test_endless_input_without_a_line_break_is_refused(byte):
             for _ in range(100):
                 reader.stdin.write(byte * 2**20)
         assert reader.stdout.read().startswith(b"standard input: h")
+
+
+def test_a_bedside_recording_and_one_of_its_files(read, refusal, cli, tmp_path):
+    expected, log = read(PB840).entries, tmp_path / "log"
+    replay = ("--replay", tmp_path / "recording", "--speed", "max", "--board", "none")
+    assert cli("monitor", *replay, "--log-dir", log).returncode == 0
+    (waveform,) = log.glob("*/waveform-00000.csv")
+    result = read(waveform.parent)
+    assert (result.source.format, result.entries) == ("recording", expected)
+    assert str(waveform.parent) in refusal(log)
+    alone = read(waveform)
+    assert alone.samples == result.samples
+    assert "folder" in alone.source.notes[0]
 
 
 def test_a_missing_file_and_a_plain_folder(refusal, tmp_path):

@@ -122,6 +122,11 @@ def test_one_wrong_time_is_no_gap(read, wrong):
     assert read(table(WAVE).replace("\n20.000,", f"\n{wrong},")).entries == EXPECTED
 
 
+def test_a_first_row_without_values_and_a_row_of_totals(read):
+    result = read(table(WAVE).replace("0.000,-0.8,", "0.000,,") + "22485,-12.5,299\n")
+    assert (result.entries, result.source.rejected_lines) == ([LOST, *EXPECTED[1:]], 2)
+
+
 def test_a_row_written_twice(read):
     lines = table(WAVE).splitlines(keepends=True)
     result = read("".join(lines[:900] + lines[899:]))

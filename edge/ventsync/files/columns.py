@@ -145,6 +145,11 @@ def candidates(names: list[str], role: Role, wanted: str | int | None = None) ->
 def choose(names: list[str], role: Role, wanted: str | int | None) -> Column:
     found = candidates(names, role, wanted)
     flag = f"--{role.name}-column"
+    if not any(names) and not found:
+        raise InputError(
+            "has no header; give the numbers of its columns with --flow-column, "
+            "--pressure-column and --time-column, or use --input-format pb840"
+        )
     if not found:
         raise InputError(f"no {role.name} column among {listing(names)}; name it with {flag}")
     if len(found) > 1:

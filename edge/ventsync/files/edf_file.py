@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from array import array
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
@@ -51,6 +52,16 @@ class EdfReader(Reader):
         super().__init__()
         self._stream = stream
         self._header = header = read_header(stream)
+        signature = _SIGNATURE.search(header.recording)
+        if signature and int(signature[1]) > FORMAT_VERSION:
+            raise InputError("was exported by a newer ventsync; update this one to read it")
+        if signature:  # units and sign were settled before the export
+            options = replace(
+                options,
+                flow_unit=options.flow_unit or "L/min",
+                pressure_unit=options.pressure_unit or "cmH2O",
+                flow_sign=options.flow_sign or "positive",
+            )
         signals = [signal for signal in header.signals if not signal.is_annotations]
         self._annotations = [signal for signal in header.signals if signal.is_annotations]
         names = [f"{s.label} ({s.unit})" if s.unit else s.label for s in signals]
@@ -60,13 +71,12 @@ class EdfReader(Reader):
         self._per_record = max(counts[:2])
         self._rate_hz = nominal_rate_hz(self._per_record / header.record_s, 1e-6)
         check_rate(self._rate_hz)
+        if options.rate_hz and abs(options.rate_hz / self._rate_hz - 1) > 1e-3:
+            raise InputError(f"the EDF header gives {self._rate_hz:g} Hz; leave out --rate")
         if counts[0] != counts[1]:
             slower_hz = min(counts[:2]) / header.record_s
             check_rate(slower_hz, ", in the slower of flow and pressure")
             self.note(f"a signal at {slower_hz:g} Hz was interpolated to {self._rate_hz:g} Hz")
-        signature = _SIGNATURE.search(header.recording)
-        if signature and int(signature[1]) > FORMAT_VERSION:
-            raise InputError("was exported by a newer ventsync; update this one to read it")
         self._own = _OwnAnnotations(self._rate_hz, bool(signature[2])) if signature else None
 
     def items(self) -> Iterator[Item]:

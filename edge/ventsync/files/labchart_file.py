@@ -68,7 +68,10 @@ class LabChartReader(Reader):
         time_s = 0.0
         first_rate_hz = None
         while self._text.head(1):
-            table, rate_hz, block_clock = self._open_block()
+            block = self._open_block()
+            if block is None:
+                continue
+            table, rate_hz, block_clock = block
             if rate_hz != (first_rate_hz or rate_hz):
                 raise InputError(f"the rate changes above line {self._line}; split the file there")
             items = checked(table.items(self._rows()), table.channels, self.note)
@@ -103,10 +106,11 @@ class LabChartReader(Reader):
             if header:
                 return
 
-    def _open_block(self) -> tuple[Table, float, datetime | None]:
+    def _open_block(self) -> tuple[Table, float, datetime | None] | None:
+        """None for a block without rows."""
         head = self._text.head(16384)
         following = _BLOCK_START.search(head, 1)
-        lines = head[: following.start() if following else None].split(b"\n")
+        lines = head[: following.start() if following else None].splitlines()
         above = 1
         while above < min(len(lines), _MAX_HEADER_LINES) and (
             _HEADER_LINE.match(lines[above]) or not lines[above].strip(b' \t,;"')
@@ -120,6 +124,8 @@ class LabChartReader(Reader):
             header[key.rstrip(b"=")] = cells
         self._text.skip_lines(above)
         self._line += above
+        if not any(body):
+            return None
 
         rate_hz = _rate_hz(b" ".join(header.get(b"Interval", [])).strip())
         names, rows = _names(header), typical_rows(body, delimiter)

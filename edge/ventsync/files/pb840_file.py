@@ -18,7 +18,7 @@ from ventsync.ventilators.pb840 import new_parser
 if TYPE_CHECKING:
     from ventsync.stream import Item
 
-_START = re.compile(rb"""BS["' ]*([,;\t|]?)[,"' \t]*S: ?\d|^BS,?$""", re.MULTILINE)
+_START = re.compile(rb"""BS["' ]{0,9}([,;\t|]?)[,"' \t]{0,9}S: ?\d|^BS,?$""", re.MULTILINE)
 _QUOTED_COMMA = re.compile(rb'(\d),(\d+ ?")')
 _OTHER_STAMP = rb"(?m)^(?!\d{4}-\d\d-\d\d.\d\d:\d\d:)[^,\n]{0,30}\d:\d\d[^,\n]{0,20},"
 _TWO_NUMBERS = re.compile(rb"^(?=[^\n]{0,40}\d[^\n,]{0,12},[^\n]{0,4}\d)[ -~]{3,90}$", re.MULTILINE)
@@ -89,6 +89,8 @@ class Pb840Reader(Reader):
             if self.start_clock is None and 0 <= parser.start_us <= _LAST_STAMP_US:
                 self.start_clock = datetime.min + timedelta(microseconds=parser.start_us)
             yield from items
+        if 0 < 0.9 * parser.samples < parser.rejected and parser.rejected > _MIN_MISSPELLED_LINES:
+            raise InputError("hardly a line is `flow, pressure` as a Puritan Bennett sends it")
 
     def _as_sent(self, block: bytes) -> bytes:
         if b'"' in block:

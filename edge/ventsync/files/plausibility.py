@@ -29,13 +29,14 @@ _SMOOTHING_S = 0.08
 # An adult peaks at 0.3 to 2.5 L/s and a newborn at 3 L/min or more. A header earns some trust.
 _MIN_PEAK_LPM = 4.0
 _MIN_LABELLED_PEAK_LPM = 2.5
-_MAX_PEAK_LPM = 280.0
+_MAX_PEAK_LPM = 200.0
 _MAX_TIDAL_L = 3.5
-# 40 cmH2O is 3.9 kPa.
-_MIN_PEAK_CMH2O = 4.0
+# 45 cmH2O is 4.4 kPa.
+_MIN_PEAK_CMH2O = 4.5
 _MAX_PEAK_CMH2O = 120.0
+_MIN_SWING_CMH2O = 2.0  # of a connected patient
 # A ventilator raises the pressure by at least this; a patient on CPAP seldom lowers it as much.
-_DRIVEN_SWING_CMH2O = 4.0
+_DRIVEN_SWING_CMH2O = 6.0
 
 
 class _Window:
@@ -50,21 +51,33 @@ class _Window:
         pressure = pressure.clip(self.pressure_low, self.pressure_high)
         self.flow_moves = _is_smooth(flow, rate_hz)
         self.pressure_moves = _is_smooth(pressure, rate_hz)
-        # Pushing air through a resistance takes work, so pressure rises with inspiratory flow.
-        self.correlation = 0.0
+        # A ventilator pushes the air in, so pressure is high while flow is inspiratory, and the
+        # two also change together. Efforts, coughs and leaks may upset either, but seldom both.
+        self.agreement = 0.0
         if self.flow_moves and self.pressure_moves:
-            self.correlation = float(np.corrcoef(flow, pressure)[0, 1])
-        sides = np.sign(flow[np.abs(flow) > 0.15 * self.peak_lpm])
+            level = _correlation(np.sign(flow) * np.sqrt(np.abs(flow)), pressure)
+            change = _correlation(*(np.diff(_means(each, rate_hz)) for each in (flow, pressure)))
+            self.agreement = max(level, change)
+        inward, outward = flow > max(0, self.flow_high) / 4, flow < min(0, self.flow_low) / 4
+        sides = inward[inward | outward].astype(int)
         self.breaths = int(np.count_nonzero(np.diff(sides) > 0))
         moved_l = min(flow.clip(min=0).sum(), -flow.clip(max=0).sum()) / rate_hz / 60
         self.tidal_l = moved_l / (self.breaths + 1)
 
 
+def _means(signal: Floats, rate_hz: float) -> Floats:
+    run = max(4, round(_SMOOTHING_S * rate_hz))
+    means: Floats = signal[: len(signal) // run * run].reshape(-1, run).mean(axis=1)
+    return means
+
+
+def _correlation(a: Floats, b: Floats) -> float:
+    return float(np.mean((a - a.mean()) * (b - b.mean())) / (a.std() * b.std() + 1e-300))
+
+
 def _is_smooth(signal: Floats, rate_hz: float) -> bool:
     """Breathing survives averaging; the noise of a ventilator on standby does not."""
-    run = max(4, round(_SMOOTHING_S * rate_hz))
-    means = signal[: len(signal) // run * run].reshape(-1, run).mean(axis=1)
-    return bool(np.ptp(signal) > 1e-9 and means.std() > 0.75 * signal.std())
+    return bool(np.ptp(signal) > 1e-9 and _means(signal, rate_hz).std() > 0.75 * signal.std())
 
 
 class _Judge:
@@ -92,15 +105,15 @@ class _Judge:
             self._sign(window)
             self.satisfied = window.breaths > 0
             self.doubt = "" if self.satisfied else self.doubt
-        elif window.pressure_moves and window.swing_cmh2o > _DRIVEN_SWING_CMH2O / 2:
+        elif window.pressure_moves and window.swing_cmh2o > _MIN_SWING_CMH2O:
             raise InputError(fault)
-        elif window.breaths > 0:  # it may only be drift, before the patient was connected
+        elif window.breaths or window.pressure_moves:  # or drift, before the patient came
             self.doubt = self.doubt or fault
 
     def _columns(self, window: _Window) -> str:
-        one_sided = window.flow_low >= 0 and window.flow_high > 0
+        one_sided = window.flow_high > max(0, -8 * window.flow_low)
         if one_sided and window.pressure_low < -0.25 * window.pressure_high < 0:
-            fault = "the flow is never negative but the pressure is: the columns look swapped"
+            fault = "the flow is hardly ever negative but the pressure is: the columns look swapped"
             if self._options.flow_column is None:
                 return f"{fault}; name them with --flow-column and --pressure-column"
             self._note(fault)
@@ -113,7 +126,8 @@ class _Judge:
         reading = f"read as {unit or 'L/min'}, the flow peaks at {window.peak_lpm:.3g} L/min"
         if window.peak_lpm < (_MIN_LABELLED_PEAK_LPM if unit else _MIN_PEAK_LPM):
             return f"{reading}, which is too little: it may be in L/s; say with --flow-unit"
-        if window.peak_lpm > _MAX_PEAK_LPM or (window.breaths and window.tidal_l > _MAX_TIDAL_L):
+        both_ways_lpm = min(window.flow_high, -window.flow_low)  # a disconnection is one way
+        if both_ways_lpm > _MAX_PEAK_LPM or (window.breaths and window.tidal_l > _MAX_TIDAL_L):
             return f"{reading}, which is too much: it may be in mL/s; say with --flow-unit"
         return ""
 
@@ -124,18 +138,21 @@ class _Judge:
         reading = f"read as {unit or 'cmH2O'}, the pressure peaks at {peak:.3g} cmH2O"
         if max(peak, -window.pressure_low) > _MAX_PEAK_CMH2O:
             return f"{reading}, which is too much: it may be in Pa; say with --pressure-unit"
-        if 0 < peak < _MIN_PEAK_CMH2O and window.correlation > 0.2:
-            return f"{reading}, which is too little: it may be in kPa; say with --pressure-unit"
+        if 0 < peak < _MIN_PEAK_CMH2O and window.pressure_moves and window.breaths:
+            fault = f"{reading}, which is little: it may be in kPa; say with --pressure-unit"
+            if not unit:
+                return fault
+            self._note(fault)
         return ""
 
     def _sign(self, window: _Window) -> None:
-        if self._options.flow_sign or window.correlation > -0.2 or not window.breaths:
+        if self._options.flow_sign or window.agreement > -0.1 or not window.breaths:
             return
         fault = (
             "the pressure falls as the flow rises, so inspiration may be negative in this file; "
             "say which sign it has with --flow-sign positive or --flow-sign negative"
         )
-        if window.swing_cmh2o > _DRIVEN_SWING_CMH2O:
+        if window.swing_cmh2o > _DRIVEN_SWING_CMH2O and window.agreement < -0.4:
             raise InputError(fault)
         self._note(fault)
 

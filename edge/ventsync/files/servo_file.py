@@ -39,6 +39,15 @@ def _first_with_unit(names: list[str], quantity: units.Quantity) -> int | None:
     return None
 
 
+def _phase_column(layout: Layout) -> int | None:
+    """The first with words in every row."""
+    for field in range(len(layout.names)):
+        cells = layout.cells(field)
+        if len(cells) == len(layout.rows) and not re.search(rb"\d", b"".join(cells)):
+            return field + 1
+    return None
+
+
 class ServoReader(Reader):
     format = "servo-u"
 
@@ -63,12 +72,11 @@ class ServoReader(Reader):
             if line.strip(b' \t,;"')
         ]
         layout = Layout(delimiter, names, rows, len(names))
-        has_phase = not any(re.search(rb"\d", cell) for cell in layout.cells(1))
         options = replace(
             options,
             flow_column=options.flow_column or _first_with_unit(names, units.FLOW),
             pressure_column=options.pressure_column or _first_with_unit(names, units.PRESSURE),
-            phase_column=options.phase_column or (2 if has_phase else None),
+            phase_column=options.phase_column or _phase_column(layout),
             flow_sign=options.flow_sign or "positive",
         )
         # The ventilator wrote these units itself, and a newborn's flow is small.

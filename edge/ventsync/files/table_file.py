@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ventsync.bedside.layout import WAVEFORM_HEADER
 from ventsync.core.table_text import CLOCK, LABEL, read_cell
 from ventsync.errors import InputError
 from ventsync.files import columns, dates
@@ -33,6 +34,10 @@ MAX_LOST_S = 0.1
 MAX_GAP_S = 30 * dates.DAY_S
 
 _FIRST_ROWS = 12000  # on which the rate is measured
+
+
+def _is_short(missing_s: float) -> bool:
+    return 0 < missing_s < MAX_LOST_S + 1e-4
 
 
 def _time_column(layout: Layout, wanted: str | int | None) -> Column | None:
@@ -117,12 +122,18 @@ class Table:
         values = self._rows.read(block)
         self._rows.check_spelling(values, self._marks_at)
         lost = np.isnan(values[:, 0]) | np.isnan(values[:, 1])
-        if self._time:
-            lost |= np.isnan(values[:, self._signals])
-        self._reader.rejected_lines += int(np.count_nonzero(lost))
+        values[lost, : self._signals] = np.nan
         if not self._time:  # only the count of rows keeps the time
-            values[lost, : self._signals] = np.nan
+            self._reader.rejected_lines += int(np.count_nonzero(lost))
             return values
+        # The times tell what the rows left out here stood for: a sample, a gap or a remark.
+        times = values[:, self._signals]
+        untimed = np.isnan(times)
+        lost |= untimed
+        self._reader.rejected_lines += int(np.count_nonzero(lost))
+        if not self._first_cells and not lost.all():
+            first = untimed.argmin()  # stays, since the recording's time counts from it
+            lost[first] &= times[first] == times[lost.argmin()]
         kept = np.flatnonzero(~lost)
         values = values[kept] if lost.any() else values
         if len(kept) and not self._first_cells:
@@ -196,6 +207,15 @@ class Table:
             count = len(held) - 1 - (0 if rows is None else timeline.lookahead)
             if count > 0:
                 breaks = timeline.breaks(held[:, self._signals], count)
+                if (
+                    rows is None
+                    and breaks
+                    and breaks[-1][0] == count
+                    and not _is_short(breaks[-1][1])
+                ):
+                    breaks.pop()  # a last row far from the rest is a total, or was cut short
+                    count -= 1
+                    self._reader.rejected_lines += 1
                 yield from self._runs(held[: count + 1], breaks, timeline.rate_hz)
                 held = held[count:]
 
@@ -217,9 +237,8 @@ class Table:
         for row, missing_s in breaks:
             pieces.append(rows[begin:row])
             begin = row
-            lost = round(missing_s * rate_hz)
-            if 0 < lost <= MAX_LOST_S * rate_hz:
-                pieces.append(np.full((lost, rows.shape[1]), np.nan))
+            if _is_short(missing_s):
+                pieces.append(np.full((round(missing_s * rate_hz), rows.shape[1]), np.nan))
                 continue
             yield self._samples(rate_hz, np.concatenate(pieces))
             pieces = []
@@ -243,6 +262,8 @@ class CsvReader(Reader):
         super().__init__()
         layout, above = sniff(text.head())
         text.skip_lines(above)
+        if layout.names == WAVEFORM_HEADER.rstrip().split(","):
+            self.note("this is one file of a bedside recording; name its folder to use its marks")
         self._text = text
         self._table = Table(self, layout, options, above + 1)
 

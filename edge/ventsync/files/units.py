@@ -52,7 +52,7 @@ FLOW = Quantity(
     "flow",
     ("L/min", "L/s", "mL/s", "mL/min"),
     _spellings(
-        (1.0, "L/min L/m L/mn L/minute lpm slm slpm л/мин 升/分 L/分"),
+        (1.0, "L/min L/m L/mn L/minute lpm slm slpm л/мин л/м 升/分 L/分"),
         (60.0, "L/s L/sec L/sek L/seg L/second lps л/с"),
         (0.06, "mL/s mL/sec mL/sek mL/seg mL/second mlps cc/s cm3/s мл/с"),
         (0.001, "mL/min mL/m mlpm sccm"),
