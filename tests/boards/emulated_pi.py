@@ -15,9 +15,8 @@ PATIENCE_S = 1800
 
 # QEMU resets the board as soon as its watchdog is armed, so the kernel's own stands in for it.
 EMULATION = (
-    "modprobe.blacklist=bcm2835_wdt modules_load=softdog softdog.soft_noboot=1 "
-    "console=ttyAMA0,115200 systemd.show_status=1 systemd.default_device_timeout_sec=900 "
-    "systemd.default_timeout_start_sec=900"
+    "modprobe.blacklist=bcm2835_wdt modules_load=softdog "
+    "console=ttyAMA0,115200 systemd.show_status=1"
 )
 
 
@@ -77,6 +76,8 @@ class Pi:
         options = [
             ("-M", "raspi3b"),
             ("-accel", "tcg"),
+            # Its clock counts instructions, so a busy host sets off none of its time limits.
+            ("-icount", "shift=0"),
             ("-display", "none"),
             ("-action", "reboot=shutdown"),
             ("-kernel", self.card.get(named["kernel"])),
@@ -93,7 +94,10 @@ class Pi:
             ("-qtest-log", "none"),
         ]
         command = ["qemu-system-aarch64", *(str(part) for option in options for part in option)]
-        self.process = subprocess.Popen(command, cwd=self.folder, stdin=subprocess.DEVNULL)
+        with (self.folder / "qemu.log").open("w") as log:
+            self.process = subprocess.Popen(
+                command, cwd=self.folder, stdin=subprocess.DEVNULL, stderr=log
+            )
         self.ventilator = self.wait("QEMU's serial socket", lambda: self._connect("wire.sock"))
         self._bus = self.wait("QEMU's test socket", lambda: self._connect("bus.sock"))
 
@@ -120,8 +124,8 @@ class Pi:
         return result
 
     def console(self):
-        log = self.folder / "console.log"
-        return log.read_text(errors="replace")[-5000:] if log.exists() else ""
+        logs = sorted(self.folder.glob("*.log"))
+        return "\n".join(log.read_text(errors="replace")[-3000:] for log in logs)
 
     def _ask_bus(self, request):
         self._bus.sendall(f"{request}\n".encode())
@@ -145,21 +149,24 @@ class Pi:
         def send():
             try:
                 for start in range(0, len(data), bytes_per_s // 10):
-                    wire.sendall(data[start : start + bytes_per_s // 10])
+                    self.played_bytes = start + bytes_per_s // 10
+                    wire.sendall(data[start : self.played_bytes])
                     time.sleep(0.1)
             except OSError:
                 pass
 
         wire = self.ventilator
-        thread = threading.Thread(target=send, daemon=True)
-        thread.start()
-        return thread
+        threading.Thread(target=send, daemon=True).start()
 
     def ssh_command(self, key):
         """The host key is learnt once for each card, and any other is then refused."""
         options = {
             "BatchMode": "yes",
             "ConnectTimeout": 120,
+            # One login serves every command until the power is cut: a login is slow in QEMU.
+            "ControlMaster": "auto",
+            "ControlPath": self.folder / f"{key}-%r-%p",
+            "ControlPersist": 600,
             "HostKeyAlias": "ventsync",
             "IdentitiesOnly": "yes",
             "IdentityFile": self.folder / key,

@@ -31,7 +31,7 @@ systemctl enable ventsync{,-card,-setup,-wifi}.service systemd-networkd.service
 systemctl mask {apt-daily,apt-daily-upgrade,dpkg-db-backup,e2scrub_all}.timer getty.target \
     {e2scrub_reap,ldconfig,sshd-keygen,wpa_supplicant}.service \
     systemd-{firstboot,hwdb-update,journal-catalog-update,logind,networkd-wait-online}.service \
-    systemd-{sysusers,update-done}.service
+    systemd-{binfmt,sysusers,update-done}.service
 # systemd would otherwise offer SSH on sockets of its own.
 mkdir -p "$system/etc/systemd/system-generators"
 ln -s /dev/null "$system/etc/systemd/system-generators/systemd-ssh-generator"
@@ -51,6 +51,7 @@ rm -f "$system"/etc/ssh/ssh_host_* "$system"/etc/apt/{sources.list,apt.conf.d/*m
     "$system"/var/lib/dbus/machine-id "$system"/var/lib/dpkg/*-old
 find "$system"/{var/cache,var/log,var/lib/systemd,tmp,run} -mindepth 1 -delete
 : >"$system/etc/machine-id"
+ln -s /etc/machine-id "$system/var/lib/dbus/machine-id"
 rm "$system/etc/hostname"
 echo ventsync >"$system/etc/hostname"
 if grep -rlF -e "$(mirror)" -e "$(security_mirror)" -e "$root/" -e "$cache/" -e "root@$(hostname) " \

@@ -138,13 +138,14 @@ def read_network(path: Path, problems: list[str]) -> dict[str, str]:
                 return {}
         elif not equals or name not in NETWORK:
             problems.append(f"{where}: expected `name = value`, with one of {', '.join(NETWORK)}")
+            refused.add("wifi_password")  # it may be that, misspelt
         elif value and not _passes(name, value):
             problems.append(f"{where}: {name} must be {NETWORK[name][1]}")
             refused.add(name)
         elif value:
             settings[name] = value
     # Without its password the name would be joined as an open network, which anyone can offer.
-    if "wifi_password" in refused:
+    if "wifi_password" in refused and "wifi_password" not in settings:
         settings.pop("wifi_name", None)
     return settings
 

@@ -16,7 +16,8 @@ UNFINISHED=da # the partition's type until it holds a file system
 
 # The kernel refuses to reread a table that is in use, so partx tells it of the one change.
 edit_table() { sfdisk --quiet --no-reread --no-tell-kernel --wipe never --wipe-partitions never "$@"; }
-superblock() { dumpe2fs -h "$partition" 2>/dev/null | sed -n "s/^$1: *//p"; }
+# superblock FIELD [OPTION...]
+superblock() { dumpe2fs -h "${@:2}" "$partition" 2>/dev/null | sed -n "s/^$1: *//p"; }
 
 size=$((($(blockdev --getsz "$disk") - START - SPARE) / 8192 * 8192))
 if [ $size -lt $SMALLEST ]; then
@@ -37,7 +38,8 @@ fi
 
 # Once finished, a partition is only ever repaired, however damaged it looks.
 if [ "$type" = 0x$UNFINISHED ]; then
-    if [ "$(superblock 'Filesystem volume name')" = $LABEL ]; then
+    if [ "$(superblock 'Filesystem volume name')" = $LABEL ] ||
+        [ "$(superblock 'Filesystem volume name' -o superblock=32768 -o blocksize=4096)" = $LABEL ]; then
         echo "keeping the logs from before the card was flashed"
     else
         echo "formatting the data partition"

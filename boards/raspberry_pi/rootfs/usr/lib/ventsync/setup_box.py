@@ -90,6 +90,7 @@ def leave_report(lines: list[str]) -> None:
 
 def main() -> int:
     problems: list[str] = []
+    OURS.mkdir(exist_ok=True)
     network = card_files.read_network(CARD / "network.txt", problems)
     hostname = network.get("hostname", "ventsync")
     socket.sethostname(hostname)
