@@ -145,6 +145,8 @@ def test_a_recording_whose_waveform_was_deleted_keeps_its_figures(report, record
     for path in recording.glob("waveform-*"):
         path.unlink()
     after = report(recording)
+    assert "the waveform is not stored" in text_of(after, "summary")
+    assert "not stored" not in text_of(before, "summary")
     assert text_of(after, "ai") == text_of(before, "ai")
     assert data_of(after)["trends"]["index"] == data_of(before)["trends"]["index"]
 

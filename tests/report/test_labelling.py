@@ -78,7 +78,7 @@ def test_adding_a_point_a_span_and_a_whole_stretch(reader):
 
 def test_marking_a_stretch_confirms_what_is_left_and_can_be_undone(reader):
     reader.press("x")
-    assert "confirm 3 left" in reader.text("#review")
+    assert "confirming 3 events" in reader.text("#review")
     reader.press("r")
     assert reader.text("#label-status").startswith("3 confirmed, 1 rejected, 20 s reviewed")
     reader.select(0.25, 0.5)
@@ -153,6 +153,7 @@ def test_a_bad_file_names_its_fault_and_loses_nothing(reader):
         (bytes(range(256)), "Nothing was loaded"),
         (header + b"3,4,artefact,2\n", "line 3: these labels are of version 2"),
         (header + b"3,x,artefact\n", 'line 3: end_s must be a number of seconds, not "x"'),
+        (header + b'"1,234",2000,artefact\n', "line 3: start_s must be a number of seconds"),
         (header + b"4,3,artefact\n", "line 3: end_s comes before start_s"),
         (header + b"3,4,constructor\n", 'line 3: "constructor" is not a type of event'),
         (header + b'3,4,"artefact\n', "line 3 opens a quotation"),

@@ -127,7 +127,8 @@ class Contents:
     def fingerprint(self) -> str:
         """Tells recordings apart, and stays the same while one grows or is analysed again."""
         first = self._first_block or b"".join(block.packed for block in self.waveform.blocks[:1])
-        name = repr((self.source or self.label, self.start_s)).encode()
+        clock = "" if first else str(self.start_clock)
+        name = repr((self.source or self.label, self.start_s, clock)).encode()
         return hashlib.sha256(name + first).hexdigest()[:20]
 
     def reached_s(self) -> float:

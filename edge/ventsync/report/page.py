@@ -9,6 +9,7 @@ from itertools import groupby
 from pathlib import Path
 
 import jinja2
+import numpy as np
 
 from ventsync.errors import InputError
 from ventsync.report import bundle, drawings, wording
@@ -111,8 +112,16 @@ def _figures(
             for alarm in sorted(alarms, key=lambda alarm: alarm.start_s)
         ],
         "gaps": sorted(gaps),
+        "unstored_s": _unstored_s(contents, findings),
         "vent_settings": _setting_changes(findings),
     }
+
+
+def _unstored_s(contents: Contents, findings: Findings) -> float:
+    """Time in breaths whose waveform never came, as when a full card dropped the oldest."""
+    stored = {block.window for block in contents.waveform.blocks} | contents.dropped_windows
+    is_stored = np.isin(findings.breaths["start_s"] // WINDOW_S, list(stored))
+    return float(findings.breath_s[~is_stored].sum())
 
 
 def _setting_changes(findings: Findings) -> list[tuple[float, list[str]]]:

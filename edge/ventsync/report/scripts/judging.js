@@ -71,7 +71,8 @@ export function judge(type) {
 }
 
 export function annotate(note) {
-  if (chosenLabel()) replaceChosen({ ...chosenLabel(), note });
+  const label = chosenLabel();
+  if (label && note !== (label.note ?? "")) replaceChosen({ ...label, note });
 }
 
 export const unlabel = () => edit({ remove: [chosenLabel()].filter(Boolean) });
@@ -117,8 +118,14 @@ export function addToEachBreath(type) {
   addLabels(each, { stretch: null });
 }
 
+// A hole of a few seconds is not worth cutting a stretch in two for.
+const unseen = without(
+  [report.start_s, report.end_s],
+  report.waveform.blocks.map(([start, rate, count]) => [start, start + count / rate]),
+).filter(([start, end]) => end - start > 5);
+
 /** The selection or else the view, less any part whose waveform is not in the page. */
-export const reviewable = () => without(state.stretch ?? state.view, report.left_out);
+export const reviewable = () => without(state.stretch ?? state.view, unseen);
 
 export const openEventsIn = (spans) =>
   spans.flatMap((span) => eventsBetween(state.method, ...span)).filter(isOpen);

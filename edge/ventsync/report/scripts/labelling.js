@@ -117,7 +117,9 @@ function refreshAdding() {
   const fresh = totalLength(spans.flatMap((span) => without(span, markedStretches())));
   const open = openEventsIn(spans).length;
   const words = `Mark ${stretch ? "selection" : "view"} reviewed`;
-  byId("review-words").textContent = open ? `${words}, confirm ${open} left` : words;
+  byId("review-words").textContent = open
+    ? `${words}, confirming ${countText(open, "event")}`
+    : words;
   byId("review").disabled = fresh < 0.01 && !open;
   byId("unreview").hidden = totalLength(spans) - fresh < 0.01;
 }
@@ -171,6 +173,7 @@ export function showLabelling() {
     ({ target }) => target === byId("note") || byId("note").blur(),
     true,
   );
+  window.addEventListener("beforeunload", () => annotate(byId("note").value));
   byId("reviewer").addEventListener("input", refreshKeeping);
   byId("load-file").addEventListener("change", async ({ target }) => {
     if (target.files.length) await load(target.files[0]);

@@ -12,8 +12,8 @@ const SIGNS = { confirmed: "✓", rejected: "✕", retyped: "↻" };
 
 const shareOfView = (time) => (time - state.view[0]) / (state.view[1] - state.view[0]);
 
-function band(selector, [start, end]) {
-  const made = element(selector);
+function band(selector, [start, end], words = "") {
+  const made = element(selector, words);
   const [left, right] = [Math.max(shareOfView(start), 0), Math.min(shareOfView(end), 1)];
   Object.assign(made.style, { left: `${100 * left}%`, width: `${100 * (right - left)}%` });
   return left < right && made;
@@ -88,7 +88,7 @@ function labelLane() {
     return mark(time, label.type, chosen, () => choose(time, event ? { event } : { label }));
   });
   const bands = [
-    ...markedStretches().map((span) => band("div.reviewed", span)),
+    ...markedStretches().map((span) => band("div.reviewed", span, "reviewed")),
     ...inView.map((label) => band(`div.extent.${label.type}`, [label.start_s, label.end_s])),
   ];
   const made = lane(

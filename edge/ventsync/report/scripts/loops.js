@@ -69,6 +69,7 @@ async function pointsOf(breath) {
 
 export function showLoops() {
   const charts = LOOPS.map(addLoop);
+  byId("loops").append(element("p", "Grey: the breath before"));
   let shown = null;
   onChange(async () => {
     const breath = breathAt(state.point);

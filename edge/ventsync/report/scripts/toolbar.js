@@ -5,6 +5,7 @@ import { countText } from "./format.js";
 import { neighbour, pan, step, steps, zoom } from "./navigation.js";
 import { change, onChange, state } from "./state.js";
 
+const IN_SIGHT_PX = 100;
 // Each key presses a button, so it does nothing that the button would not.
 const KEYS = {
   arrowright: "next",
@@ -19,6 +20,7 @@ const KEYS = {
   c: "confirm",
   x: "reject",
   delete: "unlabel",
+  backspace: "unlabel",
   a: "add",
   r: "review",
   u: "undo",
@@ -37,8 +39,7 @@ function onKey(press) {
   press.preventDefault();
   // Nothing is labelled out of sight: from elsewhere on the page, only stepping works.
   const { top, bottom } = byId("wave-charts").getBoundingClientRect();
-  const middle = (top + bottom) / 2;
-  if (middle < 0 || middle > innerHeight) {
+  if (bottom < IN_SIGHT_PX || top > innerHeight - IN_SIGHT_PX) {
     if (id !== "next" && id !== "previous") return;
     byId("waveforms").scrollIntoView();
   }

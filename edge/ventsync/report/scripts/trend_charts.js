@@ -125,7 +125,8 @@ function addEventLane(type) {
         ctx.fillStyle = colour(type);
         for (const { start, end, count } of bars) {
           const tall = 2 + ((height - 6) * count) / most;
-          ctx.fillRect(x(start), height - tall, Math.max(x(end) - x(start) - 1, 1.5), tall);
+          const wide = end - start > 1 ? Math.max(x(end) - x(start) - 1, 1.5) : BAR_PX - 1;
+          ctx.fillRect(x((start + end) / 2) - wide / 2, height - tall, wide, tall);
         }
       }),
   });

@@ -64,14 +64,14 @@ function splitRows(text, separator) {
 
 const columnName = (cell) => cell.toLowerCase().replace(/[\s-]+/g, "_");
 
-function labelFrom(cell, line, types) {
+function labelFrom(cell, line, types, separator) {
   const refuse = (words) => {
     throw new Error(`line ${line}: ${words}`);
   };
   const seconds = (name) => {
-    const value = /^[+-]?[\d.,]+(e[+-]?\d+)?$/i.test(cell(name))
-      ? Number(cell(name).replace(",", "."))
-      : NaN;
+    // Where commas do not part the cells, a spreadsheet may have made them decimal marks.
+    const digits = separator === "," ? cell(name) : cell(name).replace(",", ".");
+    const value = /^[+-]?[\d.]+(e[+-]?\d+)?$/i.test(digits) ? Number(digits) : NaN;
     return Math.abs(value) < 1e12
       ? value
       : refuse(`${name} must be a number of seconds, not "${cell(name).slice(0, 40)}"`);
@@ -101,7 +101,8 @@ function labelFrom(cell, line, types) {
 export function parseTruth(text, types) {
   text = text.replace(/\r\n?/g, "\n");
   const headerLine = text.split("\n", 50).find((each) => /start[_ ]s/i.test(each)) ?? "";
-  const rows = splitRows(text, headerLine.match(/[,;\t]/)?.[0] ?? ",");
+  const separator = headerLine.match(/[,;\t]/)?.[0] ?? ",";
+  const rows = splitRows(text, separator);
   const isHeader = ({ cells }) =>
     ["start_s", "end_s", "type"].every((name) => cells.map(columnName).includes(name));
   const headerAt = rows.slice(0, 50).findIndex(isHeader);
@@ -110,6 +111,6 @@ export function parseTruth(text, types) {
   return rows.slice(headerAt + 1).map(({ line, cells }) => {
     if (cells.slice(names.length).some(Boolean))
       throw new Error(`line ${line} has more cells than the header`);
-    return labelFrom((name) => cells[names.indexOf(name)] ?? "", line, types);
+    return labelFrom((name) => cells[names.indexOf(name)] ?? "", line, types, separator);
   });
 }
