@@ -74,4 +74,13 @@ typedef struct {
 size_t vs_table_parse(const vs_table *table, const uint8_t *data, size_t size, double *values,
                       int64_t *offsets, size_t max_rows);
 
+#define VS_MAX_DECIMALS 3
+#define VS_MAX_NUMBER_BYTES 18
+
+/* Copies `form` to `out`, with each byte up to VS_MAX_DECIMALS replaced by the next number to that
+ * many decimals, or by nothing if it is not finite. `out` needs room for VS_MAX_NUMBER_BYTES more
+ * for each number. Returns the size, or -1 if `count` is wrong or a number reaches 1e12. */
+ptrdiff_t vs_fill_numbers(const char *form, size_t size, const double *numbers, size_t count,
+                          char *out);
+
 #endif

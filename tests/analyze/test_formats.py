@@ -4,16 +4,18 @@ import csv
 import io
 import json
 import math
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from tests.analyze.waves import breath, pb_text
 from ventsync import Event, analyze_file
 from ventsync.files import tables
+from ventsync.files.rows import WORD, Rows
 
 VERSION_1 = {
     "breaths.csv": "breath,vent_breath,start_s,ti_s,te_s,tvi_ml,tve_ml,pip_cmh2o,peep_cmh2o,"
@@ -94,3 +96,25 @@ def test_outside_text_stays_one_harmless_cell(text):
     (row,) = csv.reader(io.StringIO(line.encode().decode()))
     assert len(row) == 4 and line.count("\n") == 1
     assert not row[2].startswith(tuple("=+-@")) or set(row[2][1:]) <= set("1.")
+
+
+@given(st.datetimes(max_value=datetime(9000, 1, 1)), st.lists(st.integers(0, 10**9), max_size=5))
+def test_the_clock_is_the_start_plus_signal_time(start, times_ms):
+    start = start.replace(microsecond=start.microsecond // 1000 * 1000)
+    expected = [
+        (start + timedelta(milliseconds=ms)).isoformat("T", "milliseconds") for ms in times_ms
+    ]
+    assert list(map(tables.clock_from(start), (ms / 1000 for ms in times_ms))) == expected
+
+
+@given(st.lists(st.floats() | st.integers(-(10**7), 10**7).map(lambda n: n / 2000), max_size=20))
+@example(
+    [n / 2000 for n in range(-3000, 3000)] + [999_999_999_999.9999, -0.0]
+)  # ties, and near ties
+@example([1e12])
+def test_c_writes_numbers_as_python_does(values):
+    rows = Rows({"a": WORD, "b": 0, "c": 1, "d": 2, "e": 3, "f": WORD}, "b")
+    records = [SimpleNamespace(a="5 \u00b5%", b=v, c=v, d=v, e=v, f=None) for v in values]
+    too_large = any(1e12 <= abs(value) < math.inf for value in values)
+    assert rows.in_c(records) == (None if too_large else rows.in_python(records))
+    assert rows.text(records, None) == rows.in_python(records)

@@ -110,7 +110,7 @@ def run(args: argparse.Namespace) -> int:
         partial(_analyze, paths, folder, settings, options, args.index)
         for paths, folder in zip(groups, folders)
     ]
-    gc.freeze()  # the collector need not keep visiting every imported module
+    gc.set_threshold(100_000)  # results hold no cycles, so frequent collections find nothing
     weights = [sum(map(size_of, paths)) for paths in groups]
     outcomes = run_tasks(tasks, 1 if piped else args.jobs, "analysing", weights)
 

@@ -138,8 +138,3 @@ def read_truth(path: Path) -> Truth:
     if len(raw) > MAX_FILE_BYTES:
         raise InputError(f"{path}: labels may take {MAX_FILE_BYTES >> 20} MB at most")
     return Truth.of(parse_labels(raw, str(path)))
-
-
-def labels_text(labels: Iterable[Label]) -> str:
-    rows = [f"{start_s:.3f},{end_s:.3f},{kind}\n" for start_s, end_s, kind in labels]
-    return ",".join(_COLUMNS) + "\n" + "".join(rows)

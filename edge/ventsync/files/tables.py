@@ -6,10 +6,10 @@ docs/formats.md describes every column. A number that is not known is an empty c
 import json
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
-from operator import attrgetter
 
+from ventsync.files.rows import WORD, Clock, Rows
 from ventsync.results import AlarmChange, Breath, Event, IndexPoint, Update
 from ventsync.version import VERSION
 
@@ -23,59 +23,56 @@ GAPS = "gaps.csv"
 VENT_SETTINGS = "vent_settings.csv"
 SUMMARY = "summary.json"
 
-# Turns signal time into the text of the `clock` column.
-Clock = Callable[[float], str]
-
-# Attribute and format of each column. New columns go at the end; none is renamed or removed.
+# Attribute and decimals of each column. New columns go at the end; none is renamed or removed.
 _BREATH_COLUMNS = {
-    "breath": "%d",
-    "vent_breath": "%s",
-    "start_s": "%.3f",
-    "ti_s": "%.3f",
-    "te_s": "%.3f",
-    "tvi_ml": "%.1f",
-    "tve_ml": "%.1f",
-    "pip_cmh2o": "%.2f",
-    "peep_cmh2o": "%.2f",
-    "control": "%s",
-    "missing_s": "%.3f",
-    "insp_flow_segments": "%d",
-    "insp_pressure_segments": "%d",
-    "exp_flow_segments": "%d",
-    "tau_s": "%.3f",
-    "a_diff_ml": "%.1f",
-    "fdef_lpm": "%.2f",
-    "pdef_cmh2o": "%.2f",
-    "resistance_cmh2o_s_l": "%.2f",
-    "auc_edrs_cmh2o_l": "%.2f",
-    "usable": "%d",
-    "trigger": "%s",
-    "effort_cmh2o": "%.2f",
+    "breath": 0,
+    "vent_breath": WORD,
+    "start_s": 3,
+    "ti_s": 3,
+    "te_s": 3,
+    "tvi_ml": 1,
+    "tve_ml": 1,
+    "pip_cmh2o": 2,
+    "peep_cmh2o": 2,
+    "control": WORD,
+    "missing_s": 3,
+    "insp_flow_segments": 0,
+    "insp_pressure_segments": 0,
+    "exp_flow_segments": 0,
+    "tau_s": 3,
+    "a_diff_ml": 1,
+    "fdef_lpm": 2,
+    "pdef_cmh2o": 2,
+    "resistance_cmh2o_s_l": 2,
+    "auc_edrs_cmh2o_l": 2,
+    "usable": 0,
+    "trigger": WORD,
+    "effort_cmh2o": 2,
 }
 _EVENT_COLUMNS = {
-    "time_s": "%.3f",
-    "breath": "%d",
-    "method": "%s",
-    "type": "%s",
-    "rule": "%s",
-    "value": "%.3f",
-    "threshold": "%.3f",
-    "size": "%.2f",
-    "size_unit": "%s",
-    "counted": "%d",
+    "time_s": 3,
+    "breath": 0,
+    "method": WORD,
+    "type": WORD,
+    "rule": WORD,
+    "value": 3,
+    "threshold": 3,
+    "size": 2,
+    "size_unit": WORD,
+    "counted": 0,
 }
 _INDEX_COLUMNS = {
-    "time_s": "%.3f",
-    "state": "%s",
-    "ai_percent": "%.2f",
-    "timing_percent": "%.2f",
-    "breaths": "%d",
-    "events": "%d",
-    "ineffective_efforts": "%d",
-    "usable_fraction": "%.3f",
-    "dominant_type": "%s",
+    "time_s": 3,
+    "state": WORD,
+    "ai_percent": 2,
+    "timing_percent": 2,
+    "breaths": 0,
+    "events": 0,
+    "ineffective_efforts": 0,
+    "usable_fraction": 3,
+    "dominant_type": WORD,
 }
-_ALARM_COLUMNS = {"time_s": "%.3f", "condition": "%s", "state": "%s", "value": "%.2f"}
+_ALARM_COLUMNS = {"time_s": 3, "condition": WORD, "state": WORD, "value": 2}
 
 HEADERS = {
     name: ",".join(columns) + ",clock\n"
@@ -89,47 +86,35 @@ HEADERS = {
     }.items()
 }
 
-_INFINITE = re.compile(r",-?inf(?=,)")
 _PLAIN_NUMBER = re.compile(r"[-+][0-9.]+")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
-class _Rows:
-    """Formats objects of one kind with one % a row, and blanks what is unknown in one pass."""
-
-    def __init__(self, columns: dict[str, str], time_column: str) -> None:
-        self._row = ",".join(columns.values()) + ","
-        self._cells = attrgetter(*columns)
-        self._time_s = attrgetter(time_column)
-
-    def text(self, records: Iterable[object], clock: Clock | None) -> str:
-        row, cells, time_s = self._row, self._cells, self._time_s
-        if clock is None:
-            row += "\n"
-            text = "".join([row % cells(record) for record in records])
-        else:
-            text = "".join([f"{row % cells(each)}{clock(time_s(each))}\n" for each in records])
-        # The words in these rows are our own, and none begins with "nan" or "None".
-        text = text.replace(",nan", ",").replace(",None", ",")
-        return _INFINITE.sub(",", text) if "inf," in text else text
-
-
-_BREATH_ROWS = _Rows(_BREATH_COLUMNS, "start_s")
-_EVENT_ROWS = _Rows(_EVENT_COLUMNS, "time_s")
-_INDEX_ROWS = _Rows(_INDEX_COLUMNS, "time_s")
-_ALARM_ROWS = _Rows(_ALARM_COLUMNS, "time_s")
+_BREATH_ROWS = Rows(_BREATH_COLUMNS, "start_s")
+_EVENT_ROWS = Rows(_EVENT_COLUMNS, "time_s")
+_INDEX_ROWS = Rows(_INDEX_COLUMNS, "time_s")
+_ALARM_ROWS = Rows(_ALARM_COLUMNS, "time_s")
 
 
 def clock_from(start: datetime | None) -> Clock | None:
     """The clock of a recording whose first sample was taken at `start`, if that is known."""
     if start is None:
         return None
+    first_minute = start.replace(second=0, microsecond=0)
+    start_ms = (start - first_minute) / timedelta(milliseconds=1)
+    minute, head, zone = None, "", ""
 
     def clock(time_s: float) -> str:
-        try:
-            return (start + timedelta(0, time_s)).isoformat("T", "milliseconds")
-        except OverflowError:
-            return ""
+        nonlocal minute, head, zone
+        now, ms = divmod(round(start_ms + 1000 * time_s), 60_000)
+        if now != minute:  # formatting a whole date for each row would double the time
+            try:
+                text = (first_minute + timedelta(minutes=now)).isoformat()
+            except OverflowError:
+                return ""
+            minute, head, zone = now, text[:17], text[19:]
+        digits = str(100_000 + ms)
+        return f"{head}{digits[1:3]}.{digits[3:]}{zone}"
 
     return clock
 
@@ -142,19 +127,19 @@ def text_cell(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text
 
 
-def breath_rows(breaths: Iterable[Breath], clock: Clock | None = None) -> str:
+def breath_rows(breaths: Sequence[Breath], clock: Clock | None = None) -> str:
     return _BREATH_ROWS.text(breaths, clock)
 
 
-def event_rows(events: Iterable[Event], clock: Clock | None = None) -> str:
+def event_rows(events: Sequence[Event], clock: Clock | None = None) -> str:
     return _EVENT_ROWS.text(events, clock)
 
 
-def index_rows(points: Iterable[IndexPoint], clock: Clock | None = None) -> str:
+def index_rows(points: Sequence[IndexPoint], clock: Clock | None = None) -> str:
     return _INDEX_ROWS.text(points, clock)
 
 
-def alarm_rows(changes: Iterable[AlarmChange], clock: Clock | None = None) -> str:
+def alarm_rows(changes: Sequence[AlarmChange], clock: Clock | None = None) -> str:
     return _ALARM_ROWS.text(changes, clock)
 
 
