@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from tests.analyze.waves import breath, pb_text
 from ventsync import Event, analyze_file
 from ventsync.files import tables
-from ventsync.files.rows import WORD, Rows
+from ventsync.files.row_text import WORD, RowText
 
 VERSION_1 = {
     "breaths.csv": "breath,vent_breath,start_s,ti_s,te_s,tvi_ml,tve_ml,pip_cmh2o,peep_cmh2o,"
@@ -113,7 +113,7 @@ def test_the_clock_is_the_start_plus_signal_time(start, times_ms):
 )  # ties, and near ties
 @example([1e12])
 def test_c_writes_numbers_as_python_does(values):
-    rows = Rows({"a": WORD, "b": 0, "c": 1, "d": 2, "e": 3, "f": WORD}, "b")
+    rows = RowText({"a": WORD, "b": 0, "c": 1, "d": 2, "e": 3, "f": WORD}, "b")
     records = [SimpleNamespace(a="5 \u00b5%", b=v, c=v, d=v, e=v, f=None) for v in values]
     too_large = any(1e12 <= abs(value) < math.inf for value in values)
     assert rows.in_c(records) == (None if too_large else rows.in_python(records))

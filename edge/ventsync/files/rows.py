@@ -1,59 +1,83 @@
-"""Formats records of one kind as CSV rows. A number that is not known is an empty cell."""
+"""Reads the chosen columns of a table, a block of lines at a time."""
+
+from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
-from itertools import chain, starmap
-from operator import attrgetter
-from struct import Struct
+from typing import TYPE_CHECKING
 
-try:
-    from ventsync.native.number_text import fill_numbers
-except ImportError:
+import numpy as np
 
-    def fill_numbers(form: str, packed: bytes) -> str | None:
-        return None
+from ventsync.core import table_text
+from ventsync.engine import resolve_engine
+from ventsync.errors import InputError
+from ventsync.files.channels import Floats
+from ventsync.files.layout import Layout
+from ventsync.files.text import quote
 
+if TYPE_CHECKING:
+    from ventsync.native.table_text import TableParser as NativeParser
 
-# Turns signal time into the text of the `clock` column.
-Clock = Callable[[float], str]
-
-# In place of a number of decimals. Words are our own: none needs quotes, or begins with "nan" or
-# "None".
-WORD = -1
-
-_INFINITE = re.compile(r",-?inf(?=,)")
-_MIN_ROWS_FOR_C = 4
+# Damage hits rows here and there. More than this share means a spelling that is being misread.
+_MAX_MISSPELLED = 0.1
+_MIN_MISSPELLED_ROWS = 10
+_ROWS_LOOKED_AT = 200
 
 
 class Rows:
-    """`columns` gives each attribute's decimals, from 0 to 3, or WORD; two or more must be words."""
+    """`values` has a row for each line of the latest block that is not empty."""
 
-    def __init__(self, columns: dict[str, int], time_column: str) -> None:
-        numbers = [name for name in columns if columns[name] != WORD]
-        self._numbers = attrgetter(*numbers)
-        self._words = attrgetter(*(name for name in columns if name not in numbers))
-        self._cells = attrgetter(*columns)
-        self._time_s = attrgetter(time_column)
-        self._pack = Struct(f"{len(numbers)}d").pack
-        kinds = columns.values()
-        self._row = "".join("%s," if kind == WORD else f"%.{kind}f," for kind in kinds) + "\n"
-        self._form = "".join("%s," if kind == WORD else f"{kind:c}," for kind in kinds) + "\n"
+    def __init__(
+        self, layout: Layout, columns: list[tuple[int, int]], engine: str | None, first_line: int
+    ) -> None:
+        self._layout = layout
+        self._columns = columns
+        self._line = first_line
+        self._block = b""
+        arguments = (layout.delimiter, layout.min_fields, layout.max_fields, columns)
+        self._parser: table_text.TableParser | NativeParser
+        if resolve_engine(engine) == "python":
+            self._parser = table_text.TableParser(*arguments)
+        else:
+            from ventsync.native.table_text import TableParser
 
-    def text(self, records: Sequence[object], clock: Clock | None) -> str:
-        """Each row ends with a `clock` cell."""
-        text = self.in_c(records) if len(records) >= _MIN_ROWS_FOR_C else None
-        text = self.in_python(records) if text is None else text
-        if clock is None:
-            return text
-        rows = zip(text.split("\n"), map(self._time_s, records))
-        return "".join([f"{row}{clock(time_s)}\n" for row, time_s in rows])
+            self._parser = TableParser(*arguments)
 
-    def in_python(self, records: Sequence[object]) -> str:
-        text = "".join(map(self._row.__mod__, map(self._cells, records)))
-        return _INFINITE.sub(",", text.replace(",nan", ",").replace(",None", ","))
+    def read(self, block: bytes) -> Floats:
+        self._line += self._block.count(b"\n")
+        self._block = block
+        values, self._offsets = self._parser.parse(self._block)
+        return np.frombuffer(values).reshape(-1, len(self._columns))
 
-    def in_c(self, records: Sequence[object]) -> str | None:
-        """The same text, or None where C was not built or a number is beyond it."""
-        words = tuple(chain.from_iterable(map(self._words, records)))
-        form = (self._form * len(records) % words).replace(",None", ",")
-        return fill_numbers(form, b"".join(starmap(self._pack, map(self._numbers, records))))
+    def _text(self, row: int) -> bytes:
+        start = self._offsets[row]
+        end = self._block.find(b"\n", start)
+        return self._block[start : end if end >= 0 else None]
+
+    def cells(self, row: int) -> list[bytes]:
+        return table_text.split_cells(self._text(row), self._layout.delimiter)
+
+    def check_spelling(self, values: Floats, needed: int) -> None:
+        """Refuses numbers such as `(1.5)` or `1.5-`, which would leave only half the waveform."""
+        failed = np.flatnonzero(np.isnan(values[:, :needed]).any(axis=1))
+        allowed = max(_MIN_MISSPELLED_ROWS, _MAX_MISSPELLED * len(values))
+        if len(failed) <= allowed:
+            return
+        stride = len(failed) // _ROWS_LOOKED_AT + 1
+        faults = [(row, fault) for row in failed[::stride].tolist() if (fault := self._fault(row))]
+        if len(faults) * stride > allowed:
+            row, fault = faults[0]
+            line = self._line + self._block.count(b"\n", 0, self._offsets[row])
+            raise InputError(f"line {line} and many after it cannot be read: {fault}")
+
+    def _fault(self, row: int) -> str:
+        """Empty where the row only lacks a value, or is noise or a remark."""
+        cells = self.cells(row)
+        filled = table_text.count_filled(cells)
+        if filled > self._layout.max_fields:
+            return f"it has {filled} columns, not {self._layout.max_fields}"
+        for field, kind in self._columns:
+            cell = cells[field] if field < filled else b""
+            if re.match(rb"\W{0,4}\d", cell) and np.isnan(table_text.read_cell(cell, kind)):
+                wanted = "a time of day" if kind == table_text.CLOCK else "a plain number"
+                return f"{quote(cell)} in column {field + 1} is not {wanted}"
+        return ""

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 
-from ventsync.files.rows import WORD, Clock, Rows
+from ventsync.files.row_text import WORD, Clock, RowText
 from ventsync.results import AlarmChange, Breath, Event, IndexPoint, Update
 from ventsync.version import VERSION
 
@@ -90,10 +90,10 @@ _PLAIN_NUMBER = re.compile(r"[-+][0-9.]+")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
-_BREATH_ROWS = Rows(_BREATH_COLUMNS, "start_s")
-_EVENT_ROWS = Rows(_EVENT_COLUMNS, "time_s")
-_INDEX_ROWS = Rows(_INDEX_COLUMNS, "time_s")
-_ALARM_ROWS = Rows(_ALARM_COLUMNS, "time_s")
+_BREATH_ROWS = RowText(_BREATH_COLUMNS, "start_s")
+_EVENT_ROWS = RowText(_EVENT_COLUMNS, "time_s")
+_INDEX_ROWS = RowText(_INDEX_COLUMNS, "time_s")
+_ALARM_ROWS = RowText(_ALARM_COLUMNS, "time_s")
 
 
 def clock_from(start: datetime | None) -> Clock | None:
