@@ -13,6 +13,7 @@
 #define MAX_DIGITS 6
 #define MAX_DECIMALS 9
 #define LAST_NUMBER 65535
+#define MAX_SKIPPED 10000
 #define STAMP_SLACK_US 12000000
 #define MAX_GAP_US (INT64_C(30) * 86400 * 1000000)
 #define MAX_TYPICAL_US 15000000
@@ -162,7 +163,7 @@ static void on_jump(vs_pb840 *p, vs_pb840_output *out, int32_t number, int64_t s
     int64_t missing_us = 0;
     if (stamp_us != NONE && p->breath_stamp_us != NONE) {
         missing_us = stamp_us - p->breath_stamp_us - (p->samples - p->breath_at) * SAMPLE_US;
-    } else if (skipped > 0) {
+    } else if (skipped > 0 && skipped <= MAX_SKIPPED) {
         int64_t unmarked = p->end_at == NONE ? 0 : p->samples - p->end_at;
         missing_us = skipped * p->typical_us - unmarked * SAMPLE_US;
     }

@@ -72,6 +72,7 @@ def test_samples_whose_start_was_lost_shorten_the_gap(parser):
 
 def test_one_garbled_number_makes_one_empty_gap(parser):
     assert gaps(parser, *map(breath, (3040, 341, 3042, 3043))) == [(0.0, "counter_reset")]
+    assert gaps(parser, *map(breath, (30444, 3045))) == [(0.0, "breaths_skipped")]
 
 
 def test_neither_a_wrap_nor_an_unreadable_number_is_a_gap(parser):

@@ -155,6 +155,10 @@ def test_litres_per_second_are_noticed_under_a_flat_pressure(refusal):
     assert "L/s" in refusal(table(wave, flow_factor=1 / 60))
 
 
+def test_unsigned_flow_is_remarked_on(read):
+    assert "never negative" in read(CLEAN.replace("-", "")).source.notes[0]
+
+
 def test_a_newborns_flow_passes(read):
     assert len(read(table(WAVE, "t,flow (L/min),p", flow_factor=0.08)).samples) == 1200
 

@@ -39,7 +39,7 @@ def export(tmp_path):
 
 def awkward_stream(rate_hz=50):
     first, second = (breathing(4.5, rate_hz).samples() for _ in range(2))
-    for index in (0, 49, 50, 51, 120):
+    for index in (0, 49, 50, 51, 120, 160):
         second.flow_lpm[index] = second.pressure_cmh2o[index] = float("nan")
     for samples in (first, second):
         samples.marks.extend((len(samples.flow_lpm), BREATH_END, -1))
@@ -80,7 +80,7 @@ def test_edf_opens_in_a_second_library_with_its_events(export):
 
 def test_csv_gives_back_the_stream(read):
     items, file = awkward_stream()[1:], io.BytesIO()
-    items[2].flow_lpm[0] = items[2].pressure_cmh2o[0] = 1.0
+    items[2].flow_lpm[0] = items[2].pressure_cmh2o[0] = 1.0  # or it would lengthen the gap
     write_csv(file, items, START)
     result = read(file.getvalue())
     expected = [entry for entry in flat(items) if entry != ("end",)]

@@ -27,6 +27,8 @@ _MAX_PRESSURE_CMH2O = 200.0
 _MAX_DIGITS = 6
 _MAX_DECIMALS = 9
 _LAST_NUMBER = 65535
+# About eight hours. A longer skip is more likely a garbled number, or another ventilator.
+_MAX_SKIPPED = 10000
 # Stamps are arrival times, and a breath of up to 11 s may be sent only once it has ended.
 _STAMP_SLACK_US = 12000000
 # A longer jump is a clock being set, and says nothing of how much is missing.
@@ -226,7 +228,7 @@ class Pb840Parser:
         if stamp_us != _NONE and self._breath_stamp_us != _NONE:
             seen_us = (self.samples - self._breath_at) * _SAMPLE_US
             missing_us = stamp_us - self._breath_stamp_us - seen_us
-        elif skipped > 0:
+        elif 0 < skipped <= _MAX_SKIPPED:
             unmarked = 0 if self._end_at == _NONE else self.samples - self._end_at
             missing_us = skipped * self._typical_us - unmarked * _SAMPLE_US
         self._put_gap(GAP_SKIPPED if skipped > 0 else GAP_RESET, missing_us)

@@ -46,6 +46,7 @@ class _Window:
         self.flow_low, self.flow_high = np.percentile(flow, (2, 98))
         self.pressure_low, self.pressure_high = np.percentile(pressure, (2, 98))
         self.peak_lpm = max(-self.flow_low, self.flow_high)
+        self.one_sided = self.flow_high > max(0, -8 * self.flow_low)
         self.swing_cmh2o = self.pressure_high - self.pressure_low
         flow = flow.clip(self.flow_low, self.flow_high)
         pressure = pressure.clip(self.pressure_low, self.pressure_high)
@@ -85,7 +86,7 @@ class _Judge:
         self._channels = channels
         self._options = channels.options
         self._note = note
-        self.satisfied = False
+        self.satisfied = self.one_sided = False
         self.doubt = ""  # becomes an error unless clear breathing follows
 
     def look(self, held: list[Item]) -> None:
@@ -104,6 +105,7 @@ class _Judge:
         if not fault:
             self._sign(window)
             self.satisfied = window.breaths > 0
+            self.one_sided = not self.satisfied and window.one_sided and window.pressure_moves
             self.doubt = "" if self.satisfied else self.doubt
         elif window.pressure_moves and window.swing_cmh2o > _MIN_SWING_CMH2O:
             raise InputError(fault)
@@ -111,8 +113,7 @@ class _Judge:
             self.doubt = self.doubt or fault
 
     def _columns(self, window: _Window) -> str:
-        one_sided = window.flow_high > max(0, -8 * window.flow_low)
-        if one_sided and window.pressure_low < -0.25 * window.pressure_high < 0:
+        if window.one_sided and window.pressure_low < -0.25 * window.pressure_high < 0:
             fault = "the flow is hardly ever negative but the pressure is: the columns look swapped"
             if self._options.flow_column is None:
                 return f"{fault}; name them with --flow-column and --pressure-column"
@@ -189,4 +190,6 @@ def checked(
     judge.look(held)
     if judge.doubt:
         raise InputError(judge.doubt)
+    if judge.one_sided:
+        note("the flow is never negative: it may be unsigned, or of one limb; see --flow-column")
     yield from (_without_impossible(each, note) for each in held)

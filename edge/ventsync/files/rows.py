@@ -43,7 +43,7 @@ class Rows:
             self._parser = TableParser(*arguments)
 
     def read(self, block: bytes) -> Floats:
-        self._line += self._block.count(b"\n")
+        self._line += int(np.count_nonzero(np.frombuffer(self._block, np.uint8) == ord("\n")))
         self._block = block
         values, self._offsets = self._parser.parse(self._block)
         return np.frombuffer(values).reshape(-1, len(self._columns))
@@ -58,6 +58,8 @@ class Rows:
 
     def check_spelling(self, values: Floats, needed: int) -> None:
         """Refuses numbers such as `(1.5)` or `1.5-`, which would leave only half the waveform."""
+        if not np.isnan(values).any():
+            return
         failed = np.flatnonzero(np.isnan(values[:, :needed]).any(axis=1))
         allowed = max(_MIN_MISSPELLED_ROWS, _MAX_MISSPELLED * len(values))
         if len(failed) <= allowed:

@@ -134,6 +134,8 @@ class Table:
         if not self._first_cells and not lost.all():
             first = untimed.argmin()  # stays, since the recording's time counts from it
             lost[first] &= times[first] == times[lost.argmin()]
+        if values.shape[1] == self._marks_at + 2:  # a breath may start on a lost sample
+            lost &= untimed | (values[:, self._marks_at] != 1)
         kept = np.flatnonzero(~lost)
         values = values[kept] if lost.any() else values
         if len(kept) and not self._first_cells:
