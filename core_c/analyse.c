@@ -22,6 +22,8 @@ void vs_analyse(vs_core *core, int n, vs_breath *breath, vs_finding *findings) {
     vs_fit_decay(flow + peak, n - peak, &breath->decay);
     breath->findings = vs_find_deflections(flow, pressure, peak, n, &core->config,
                                            &breath->deflection, findings);
+    findings += (int)breath->findings;
+    breath->findings += vs_read_efforts(core, n, &breath->shape, &breath->reading, findings);
     vs_mechanics mechanics;
     vs_fit_mechanics(flow, pressure, ti, breath->shape.peep_cmh2o, &mechanics);
 

@@ -31,6 +31,37 @@ void vs_segmenter_restart(vs_segmenter *segmenter);
 /* Takes one tick. Returns how many ticks before it a new breath began, or -1. */
 int vs_segment(vs_segmenter *segmenter, double flow, double pressure);
 
+#define VS_ONE 256      /* the network's unit */
+#define VS_CONSTANT 1024 /* the last input of every layer */
+
+enum { VS_FLOW, VS_PRESSURE, VS_EFFORT_CURVE };
+
+/* The mean of a signal from its running sum, over those of ticks `from` to `to` that exist.
+ * Ticks count from the breath's start, so the history's are negative. */
+static inline double vs_mean(const double *sums, int from, int to, int n) {
+    from = from < -VS_HISTORY ? -VS_HISTORY : from > n - 1 ? n - 1 : from;
+    to = to <= from ? from + 1 : to > n ? n : to;
+    return (sums[VS_HISTORY + to] - sums[VS_HISTORY + from]) / (to - from);
+}
+
+void vs_follow_scales(vs_core *core, int n, const vs_shape *shape);
+void vs_follow_lung(vs_core *core, int n, const int16_t *estimate);
+void vs_remember(vs_patient *patient, int n, const vs_shape *shape);
+
+void vs_describe_plain(vs_core *core, int n, const vs_shape *shape);
+void vs_describe_effort(vs_core *core, int n, const vs_shape *shape);
+void vs_describe_bump(vs_core *core, int n, int ti, int index, const double *heights);
+
+/* Fills the description's bump_count and bump_ticks, and the height of each bump. */
+void vs_find_bumps(vs_core *core, int n, int ti, double *heights);
+
+/* Reads the breath's efforts. Returns the number of findings, at most VS_MAX_FINDINGS. */
+int vs_read_efforts(vs_core *core, int n, const vs_shape *shape, vs_reading *reading,
+                    vs_finding *findings);
+
+/* Writes the breath's effort curve, with its resting level at zero. */
+void vs_effort_curve(const vs_core *core, int n, double *effort);
+
 /* Measures the n ticks that follow the history in the core's buffer. */
 void vs_analyse(vs_core *core, int n, vs_breath *breath, vs_finding *findings);
 

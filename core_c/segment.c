@@ -68,7 +68,7 @@ int vs_segment(vs_segmenter *s, double flow, double pressure) {
         s->rise_sum = 0.0;
     }
     int stalled = s->trough_age >= 2 && flow < s->trough_lpm + 1.0;
-    if (s->rise_ticks == 0 || stalled || (pressure < s->trough_cmh2o - 0.1 && flow < 15.0) ||
+    if (s->rise_ticks == 0 || ((stalled || pressure < s->trough_cmh2o - 0.1) && flow < 15.0) ||
         s->trough_age >= MAX_BACKDATE_TICKS) {
         s->trough_lpm = flow;
         s->trough_cmh2o = pressure;

@@ -23,7 +23,7 @@ void vs_restart(vs_core *core, double rate_hz) {
     vs_segmenter_restart(&core->segmenter);
     core->ticks = 0.0;
     core->length = VS_HISTORY;
-    core->open = core->lost = core->primed = 0;
+    core->open = core->lost = core->primed = core->patient.follows = 0;
 }
 
 /* Ends the open breath, if any, `keep` ticks before the newest, and drops all but the history. */
@@ -43,7 +43,15 @@ static void close_breath(vs_core *core, int keep, int cut, vs_output *output) {
         breath->number = core->number;
         vs_analyse(core, n, breath, output->findings + output->finding_count);
         output->finding_count += (size_t)breath->findings;
+        if (output->effort) {
+            vs_effort_curve(core, n, output->effort + output->effort_count);
+            output->effort_count += (size_t)n;
+        }
+        if (output->descriptions) {
+            output->descriptions[output->breath_count - 1] = core->description;
+        }
     }
+    core->patient.follows = core->open && !cut && !core->lost;
     core->length -= n;
     memmove(core->flow, core->flow + n, (size_t)core->length * sizeof(double));
     memmove(core->pressure, core->pressure + n, (size_t)core->length * sizeof(double));

@@ -26,6 +26,17 @@
 #define VS_DEFLECTION 0        /* kinds of finding */
 #define VS_EFFORT 1
 
+/* The sizes of the network's layers. Each layer's inputs end with a constant, for its bias. */
+#define VS_PLAIN_INPUTS 208    /* what describes a breath without its effort curve */
+#define VS_BREATH_INPUTS 256   /* those, and what the effort curve adds */
+#define VS_BUMP_INPUTS 88      /* what describes one bump of the effort curve */
+#define VS_LUNG_UNITS 32
+#define VS_SHAPE_UNITS 64
+#define VS_BREATH_UNITS 64
+#define VS_BUMP_UNITS 48
+#define VS_VERDICT_UNITS 32
+#define VS_INTERVALS 12        /* breaths remembered, to recognise the ventilator's timer */
+
 /* Results hold doubles only, so that a binding can unpack them as plain rows. NaN is a
  * measurement that could not be made. */
 
@@ -67,6 +78,24 @@ typedef struct {
     double size;  /* a deflection's length in s, or an effort's size in cmH2O */
 } vs_finding;
 
+/* What the network makes of a breath: probabilities, then the effort that belongs to it. */
+typedef struct {
+    double double_trigger, reverse_trigger, auto_trigger;
+    double delayed_trigger, early_cycling, late_cycling, flow_starvation;
+    double artefact, patient_triggered;
+    double lead_s;       /* from the effort's onset to the breath's start */
+    double overrun_s;    /* from the effort's peak to the end of inspiration */
+    double effort_cmh2o;
+} vs_reading;
+
+/* The network's inputs for one breath, in units of 1/256. */
+typedef struct {
+    int16_t breath[VS_BREATH_INPUTS];
+    int16_t bump_count;
+    int16_t bump_ticks[VS_MAX_FINDINGS];
+    int16_t bumps[VS_MAX_FINDINGS][VS_BUMP_INPUTS];
+} vs_description;
+
 typedef struct {
     double start_tick;  /* from the last vs_restart() */
     double closed_tick; /* when its end became known */
@@ -85,6 +114,7 @@ typedef struct {
     double resistance_cmh2o_s_l;
     double auc_edrs_cmh2o_l;
     double median_auc_edrs_cmh2o_l;
+    vs_reading reading;
 } vs_breath;
 
 typedef struct {
@@ -96,6 +126,7 @@ typedef struct {
     int elastance_median_breaths; /* likewise */
     double deflection_lpm; /* a deflection beyond both of these is a finding */
     double deflection_s;
+    const uint8_t *weights; /* vs_weight_count() of them, which must outlive the core */
 } vs_config;
 
 /* Kernels. Each takes one breath of n >= 1 ticks, or the part that it names. */
@@ -115,6 +146,12 @@ int vs_find_deflections(const double *flow, const double *pressure, int from, in
 /* `flow` and `pressure` are the inspiration. */
 void vs_fit_mechanics(const double *flow, const double *pressure, int n, double peep_cmh2o,
                       vs_mechanics *mechanics);
+
+size_t vs_weight_count(void);
+
+/* One layer: out = (weights - 128) * in / 128, kept between `lowest` and 8191. */
+void vs_layer(const uint8_t *weights, const int16_t *in, int inputs, int16_t *out, int outputs,
+              int lowest);
 
 /* The members of the state below are private. */
 
@@ -140,7 +177,18 @@ typedef struct {
 } vs_segmenter;
 
 typedef struct {
+    int breaths, follows, last_ti, last_te;
+    int intervals[VS_INTERVALS], tis[VS_INTERVALS];
+    double base_cmh2o, flow_scale, pressure_scale, leak_lpm, last_exhaled, typical_bump;
+    double lung[3]; /* logarithms of inspiratory and expiratory resistance, and of elastance */
+    int16_t last_shape[VS_SHAPE_UNITS], usual_shape[VS_SHAPE_UNITS];
+} vs_patient;
+
+typedef struct {
     vs_config config;
+    vs_patient patient;
+    vs_description description;
+    double sums[3][VS_BUFFER + 1]; /* running sums of flow, pressure and effort */
     vs_resampler resampler;
     vs_segmenter segmenter;
     vs_median tau, a_diff, resistance, edrs;
@@ -164,7 +212,9 @@ typedef struct {
     vs_breath *breaths;
     vs_finding *findings; /* room for 2 * VS_MAX_FINDINGS for each breath */
     size_t capacity;      /* in breaths, 2 or more */
-    size_t breath_count, finding_count; /* the caller empties the output by zeroing these */
+    double *effort;       /* NULL, or room for VS_MAX_BREATH for each breath: its effort curve */
+    vs_description *descriptions; /* NULL, or one for each breath: what training learns from */
+    size_t breath_count, finding_count, effort_count; /* zero these to empty the output */
 } vs_output;
 
 void vs_init(vs_core *core, const vs_config *config);

@@ -6,7 +6,7 @@ input is cut changes no result.
 
 from ventsync.alarm.conditions import Conditions
 from ventsync.alarm.index import SlidingIndex
-from ventsync.core.fields import CLOSED_TICK, TICKS
+from ventsync.core.fields import CLOSED_TICK, CUT, START_TICK, TICKS
 from ventsync.core.units import RATE_HZ
 from ventsync.detect.alien import Alien
 from ventsync.detect.breath import new_breath
@@ -14,6 +14,7 @@ from ventsync.detect.chen import Chen
 from ventsync.detect.elastance import Elastance
 from ventsync.detect.tally import Tally
 from ventsync.detect.ventilateview import VentilateView
+from ventsync.detect.ventsync import Ventsync
 from ventsync.errors import InputError
 from ventsync.results import Update
 from ventsync.settings import resolve
@@ -44,13 +45,15 @@ class Pipeline:
         if core_class is None:
             from ventsync.core.stream import Core as core_class
         self.settings = settings = resolve(settings)
-        self._core: Core = core_class(settings)
+        self._core: Core = core_class(settings, keep_effort)
         self._keep_index = keep_index
-        self._keep_effort = keep_effort
         self._alien = Alien(settings)
         self._chen = Chen(settings)
         self._elastance = Elastance(settings)
         self._ventilateview = VentilateView(settings)
+        self._ventsync = Ventsync(settings)
+        # The latest breath waits for the next, in which a cough often shows more clearly.
+        self._held: tuple[Breath, Row, list[Event]] | None = None
         self._tally = Tally()
         self._window = SlidingIndex(settings)
         self._conditions = Conditions(settings)
@@ -137,6 +140,7 @@ class Pipeline:
 
     def _end_run(self, update: Update) -> None:
         self._take_rows(self._core.flush(), update)
+        self._give_out(None, self._origin_s + self._core.ticks / RATE_HZ, update)
         self._origin_s = self.time_s
         self._samples = 0
         self._core.restart(self._rate_hz or RATE_HZ)
@@ -144,7 +148,8 @@ class Pipeline:
 
     def _take_rows(self, rows: "list[Row]", update: Update) -> None:
         origin_s = self._origin_s
-        for row, findings in rows:
+        for whole_row in rows:
+            row, findings, _ = whole_row
             now_s = origin_s + row[CLOSED_TICK] / RATE_HZ
             self._pass_seconds(now_s, update)
             self._breaths += 1
@@ -156,17 +161,24 @@ class Pipeline:
                 self._chen.judge(breath, row, events)
                 self._elastance.judge(breath, row, events)
                 self._ventilateview.judge(breath, row, findings, events)
-            self._give_out(breath, row, events, now_s, update)
+            self._give_out(row if breath.usable else None, now_s, update)
+            self._held = (breath, whole_row, events)
+            if row[CUT]:
+                self._give_out(None, now_s, update)
 
     def _give_out(
-        self,
-        breath: "Breath",
-        row: "tuple[float, ...]",
-        events: "list[Event]",
-        now_s: float,
-        update: Update,
+        self, following: "tuple[float, ...] | None", now_s: float, update: Update
     ) -> None:
+        if self._held is None:
+            return
+        breath, (row, findings, effort), events = self._held
+        self._held = None
+        if following is not None and following[START_TICK] != row[START_TICK] + row[TICKS]:
+            following = None
+        self._ventsync.judge(breath, row, findings, following, events)
         update.breaths.append(breath)
+        if effort is not None and not breath.missing_s:
+            update.effort.append((breath.start_s, effort))
         if events:
             update.events.extend(events)
             self._tally.add(events)

@@ -2,6 +2,7 @@
 
 from ventsync.core.decay import fit_decay
 from ventsync.core.deflection import find_deflections
+from ventsync.core.effort import EffortReader
 from ventsync.core.gradient import count_segments
 from ventsync.core.measure import measure
 from ventsync.core.mechanics import fit_mechanics
@@ -19,6 +20,7 @@ class Analyser:
 
     def __init__(self, settings: "Settings") -> None:
         self._settings = settings
+        self.efforts = EffortReader()
         self._tau = Median(settings["alien.median_breaths"])
         self._a_diff = Median(settings["alien.median_breaths"])
         self._resistance = Median(settings["elastance.median_breaths"])
@@ -29,8 +31,9 @@ class Analyser:
     ) -> "tuple[tuple[float, ...], list[Finding]]":
         """The fields of vs_breath from `shape` on. Both signals begin with the history."""
         settings = self._settings
+        shape = measure(flow[HISTORY:], pressure[HISTORY:])
+        reading, efforts = self.efforts.read(flow, pressure, shape)
         flow, pressure = flow[HISTORY:], pressure[HISTORY:]
-        shape = measure(flow, pressure)
         ti, _, peak, peak_insp_lpm, peak_exp_lpm, _, _, pip_cmh2o, peep_cmh2o, _ = shape
         smoothing = settings["alien.smoothing_samples"]
         support_cmh2o = pip_cmh2o - peep_cmh2o
@@ -54,4 +57,5 @@ class Analyser:
         medians = (self._tau.add(whole * tau_s), self._a_diff.add(whole * a_diff_ml))
         auc_edrs = pressure_term - self._resistance.add(whole * resistance) * flow_term
         elastance = (resistance, auc_edrs, self._edrs.add(whole * auc_edrs))
-        return shape + segments + (tau_s, a_diff_ml) + medians + deflection + elastance, findings
+        published = segments + (tau_s, a_diff_ml) + medians + deflection + elastance
+        return shape + published + reading, findings + efforts

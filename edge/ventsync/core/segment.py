@@ -40,10 +40,10 @@ class Segmenter:
             return -1
         if self._rise_ticks == 0:
             self._rise_sum = 0.0
+        stalled = self._trough_age >= 2 and flow < self._trough_lpm + 1.0  # only the bias flow
         if (
             self._rise_ticks == 0
-            or (self._trough_age >= 2 and flow < self._trough_lpm + 1.0)  # only the bias flow
-            or (pressure < self._trough_cmh2o - 0.1 and flow < 15.0)
+            or ((stalled or pressure < self._trough_cmh2o - 0.1) and flow < 15.0)
             or self._trough_age >= MAX_BACKDATE_TICKS
         ):
             self._trough_lpm, self._trough_cmh2o = flow, pressure

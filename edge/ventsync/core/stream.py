@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from ventsync.core.units import Finding
     from ventsync.settings import Settings
 
-    # The fields of vs_breath, and the breath's findings.
-    Row = tuple[tuple[float, ...], Sequence[Finding]]
+    # The fields of vs_breath, the breath's findings, and its effort curve if that is kept.
+    Row = tuple[tuple[float, ...], Sequence[Finding], array[float] | None]
 
 MAX_FLOW_LPM = 1000.0
 MAX_PRESSURE_CMH2O = 500.0
@@ -27,8 +27,10 @@ class Core:
 
     name = "python"
 
-    def __init__(self, settings: "Settings") -> None:
+    def __init__(self, settings: "Settings", keep_effort: bool = False) -> None:
         self._analyser = Analyser(settings)
+        self._patient = self._analyser.efforts.patient
+        self._keep_effort = keep_effort
         self._segmenter = Segmenter()
         self._flow = floats([0.0] * (HISTORY + MAX_BREATH))
         self._pressure = floats([0.0] * (HISTORY + MAX_BREATH))
@@ -42,7 +44,7 @@ class Core:
         self._segmenter.restart()
         self.ticks = self._lost = 0
         self._length = HISTORY
-        self._open = self._primed = False
+        self._open = self._primed = self._patient.follows = False
 
     def feed(
         self, flow_lpm: "array[float]", pressure_cmh2o: "array[float]", marks: "array[int] | None"
@@ -129,7 +131,9 @@ class Core:
                 self._flow[:end], self._pressure[:end], self._lost
             )
             head = (self.ticks - keep - n, self.ticks, n, self._lost, int(cut), self._number)
-            self._rows.append((head + (len(findings),) + fields, findings))
+            effort = self._patient.effort_curve() if self._keep_effort else None
+            self._rows.append((head + (len(findings),) + fields, findings, effort))
+        self._patient.follows = self._open and not cut and not self._lost
         self._flow[: length - n] = self._flow[n:length]
         self._pressure[: length - n] = self._pressure[n:length]
         self._length = length - n

@@ -25,3 +25,13 @@ def total(signal: "Signal", start: int, stop: int) -> float:
     for i in range(start, stop):
         result += signal[i]
     return result
+
+
+def mean(sums: "Signal", start: int, stop: int, n: int) -> float:
+    """A signal's mean from its running sum, over those of ticks `start` to `stop` that exist.
+
+    Ticks count from the start of a breath of `n` ticks, so the history's are negative.
+    """
+    start = -HISTORY if start < -HISTORY else n - 1 if start > n - 1 else start
+    stop = start + 1 if stop <= start else n if stop > n else stop
+    return (sums[HISTORY + stop] - sums[HISTORY + start]) / (stop - start)

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
+from array import array
 from struct import Struct
 
+from ventsync.core.fields import FINDINGS, TICKS
+from ventsync.core.network import LAYERS, load_weights
+from ventsync.errors import VentsyncError
 from ventsync.native._native import ffi, lib
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from array import array
-
     from ventsync.core.stream import Row
     from ventsync.settings import Settings
 
 _CAPACITY = 128
 _BREATH = Struct(f"{ffi.sizeof('vs_breath') // 8}d")
 _FINDING = Struct(f"{ffi.sizeof('vs_finding') // 8}d")
-_FINDING_COUNT = ffi.offsetof("vs_breath", "findings") // 8
 
 
-def new_config(settings: Settings) -> object:
+def new_config(settings: Settings, weights: object) -> object:
     return ffi.new(
         "vs_config *",
         {
@@ -31,6 +32,7 @@ def new_config(settings: Settings) -> object:
             "elastance_median_breaths": settings["elastance.median_breaths"],
             "deflection_lpm": settings["ventilateview.deflection_lpm"],
             "deflection_s": settings["ventilateview.deflection_s"],
+            "weights": weights,
         },
     )
 
@@ -38,13 +40,20 @@ def new_config(settings: Settings) -> object:
 class Core:
     name = "c"
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, keep_effort: bool = False) -> None:
+        # Buffers are named here, because a struct's pointers do not keep their memory alive.
+        layers = load_weights()
+        weights = b"".join(row for name, _, _ in LAYERS for row in layers[name])
+        if len(weights) != lib.vs_weight_count():
+            raise VentsyncError("the C engine was built from other sources: reinstall ventsync")
+        self._weights = ffi.from_buffer("uint8_t[]", weights)
         self._core = ffi.new("vs_core *")
-        lib.vs_init(self._core, new_config(settings))
-        # Named here, because a struct's pointers do not keep their memory alive.
+        lib.vs_init(self._core, new_config(settings, self._weights))
+        self._effort = ffi.new("double[]", _CAPACITY * lib.VS_MAX_BREATH) if keep_effort else None
         self._breaths = ffi.new("vs_breath[]", _CAPACITY)
         self._findings = ffi.new("vs_finding[]", _CAPACITY * 2 * lib.VS_MAX_FINDINGS)
         self._output = ffi.new("vs_output *", (self._breaths, self._findings, _CAPACITY))
+        self._output.effort = self._effort or ffi.NULL
 
     @property
     def ticks(self) -> int:
@@ -83,11 +92,15 @@ class Core:
             return
         size = output.finding_count * _FINDING.size
         findings = list(_FINDING.iter_unpack(ffi.buffer(self._findings, size)))
-        used = 0
+        used = drawn = 0
+        effort = None
         for row in _BREATH.iter_unpack(
             ffi.buffer(self._breaths, output.breath_count * _BREATH.size)
         ):
-            count = int(row[_FINDING_COUNT])
-            rows.append((row, findings[used : used + count]))
+            count = int(row[FINDINGS])
+            if self._effort:
+                effort = array("d", ffi.buffer(self._effort + drawn, 8 * int(row[TICKS]))[:])
+                drawn += len(effort)
+            rows.append((row, findings[used : used + count], effort))
             used += count
-        output.breath_count = output.finding_count = 0
+        output.breath_count = output.finding_count = output.effort_count = 0

@@ -1,0 +1,122 @@
+"""Method `ventsync`: turns the network's reading of each breath into typed events.
+
+The network has seen only simulated patients, so whatever rings the alarm must also pass checks
+that follow from the event's definition.
+"""
+
+from ventsync import results
+from ventsync.core import fields
+from ventsync.core.units import EFFORT, NAN, RATE_HZ
+from ventsync.detect.artefacts import Artefacts
+from ventsync.results import Event
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from ventsync.core.units import Finding
+    from ventsync.results import Breath
+    from ventsync.settings import Settings
+
+    Row = tuple[float, ...]
+
+NAME = "ventsync"
+RULE = "probability"
+SAME_EFFORT_S = 0.75  # bumps closer than this are one effort
+MAX_DOUBLE_TE_S = 1.2  # no effort outlasts a breath by more
+
+
+class Ventsync:
+    def __init__(self, settings: "Settings") -> None:
+        self._ineffective: float = settings["ventsync.ineffective_probability"]
+        self._double: float = settings["ventsync.double_probability"]
+        self._reverse: float = settings["ventsync.reverse_probability"]
+        self._auto: float = settings["ventsync.auto_probability"]
+        self._timing: float = settings["ventsync.timing_probability"]
+        self._count_auto: bool = settings["ventsync.count_auto_triggers"]
+        self._artefacts = Artefacts(settings)
+        self._last: Breath | None = None  # the usable breath just before
+
+    def judge(
+        self,
+        b: "Breath",
+        row: "Row",
+        findings: "Sequence[Finding]",
+        following: "Row | None",
+        events: "list[Event]",
+    ) -> None:
+        """`following` is the breath straight after, if any. Clears `b.usable` in an artefact."""
+        last, self._last = self._last, None
+        if not b.usable or self._artefacts.judge(b, row, following, events):
+            return
+        if following is not None:
+            self._last = b
+        by_patient = row[fields.P_PATIENT] >= 0.5
+        b.trigger = "patient" if by_patient else "machine"
+        b.effort_cmh2o = row[fields.EFFORT_CMH2O]
+
+        # A breath has one cause, so it is at most one of these three.
+        if row[fields.P_DOUBLE] >= self._double and last and last.te_s <= MAX_DOUBLE_TE_S:
+            stacked_ml = max(last.tvi_ml - last.tve_ml, 0.0) + b.tvi_ml
+            kind, chance = results.DOUBLE_TRIGGER, row[fields.P_DOUBLE]
+            events.append(_event(b, 0.0, kind, chance, self._double, stacked_ml, "mL", True))
+        elif row[fields.P_REVERSE] >= self._reverse and not by_patient:
+            # Just before the effort's peak, which is surely inside it.
+            at_s = min(max(b.ti_s - row[fields.OVERRUN_S] - 0.1, 0.1), b.ti_s + b.te_s)
+            kind, chance = results.REVERSE_TRIGGER, row[fields.P_REVERSE]
+            events.append(
+                _event(b, at_s, kind, chance, self._reverse, b.effort_cmh2o, "cmH2O", True)
+            )
+        elif row[fields.P_AUTO] >= self._auto:
+            kind, chance = results.AUTO_TRIGGER, row[fields.P_AUTO]
+            events.append(_event(b, 0.0, kind, chance, self._auto, NAN, "", self._count_auto))
+        else:
+            self._judge_timing(b, row, events)
+        if row[fields.P_STARVATION] >= self._timing:
+            kind, chance = results.FLOW_STARVATION, row[fields.P_STARVATION]
+            events.append(_event(b, 0.0, kind, chance, self._timing, b.effort_cmh2o, "cmH2O"))
+        if findings:
+            self._judge_efforts(b, findings, events)
+
+    def _judge_timing(self, b: "Breath", row: "Row", events: "list[Event]") -> None:
+        limit = self._timing
+        if row[fields.P_DELAYED] >= limit:
+            kind, chance = results.DELAYED_TRIGGER, row[fields.P_DELAYED]
+            events.append(_event(b, 0.0, kind, chance, limit, max(row[fields.LEAD_S], 0.25), "s"))
+        overrun_s = row[fields.OVERRUN_S]
+        if row[fields.P_LATE] >= limit:
+            kind, chance = results.LATE_CYCLING, row[fields.P_LATE]
+            events.append(_event(b, b.ti_s, kind, chance, limit, max(overrun_s, 0.3), "s"))
+        elif row[fields.P_EARLY] >= limit:
+            kind, chance = results.EARLY_CYCLING, row[fields.P_EARLY]
+            events.append(_event(b, b.ti_s, kind, chance, limit, max(-overrun_s, 0.1), "s"))
+
+    def _judge_efforts(
+        self, b: "Breath", findings: "Sequence[Finding]", events: "list[Event]"
+    ) -> None:
+        kept: Event | None = None
+        for kind, tick, chance, size in findings:
+            if kind != EFFORT or chance < self._ineffective:
+                continue
+            name, limit = results.INEFFECTIVE_EFFORT, self._ineffective
+            event = _event(b, tick / RATE_HZ, name, chance, limit, size, "cmH2O", True)
+            if kept is None or event.time_s - kept.time_s >= SAME_EFFORT_S:
+                events.append(event)
+                kept = event
+            elif chance > kept.value:
+                events[-1] = kept = event
+
+
+def _event(
+    b: "Breath",
+    after_s: float,
+    kind: str,
+    chance: float,
+    limit: float,
+    size: float,
+    unit: str,
+    counted: bool = False,
+) -> Event:
+    return Event(
+        b.start_s + after_s, b.breath, NAME, kind, RULE, chance, limit, size, unit, counted
+    )

@@ -1,0 +1,1 @@
+"""Trains the network of method `ventsync` on simulated patients. Run by `make train`."""
