@@ -189,6 +189,7 @@ def main():
                 theirs.close()
                 pipes.append(ours)
                 ours.recv()
+                programs[f"beds, process {len(pipes)}"] = workers[-1]
             with chromium() as browser:
                 screen = {"width": 1920, "height": 1080}
                 page = browser.new_page(viewport=screen, color_scheme="dark")

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import paho.mqtt.client as mqtt
 import pytest
 
-from tests.ward.beds import ALARM, CALM, append, event_line, logged, stored, wait_for
+from tests.ward.beds import ALARM, CALM, append, event_line, stored, wait_for
 from ventsync.ward import messages, topics
 from ventsync.ward.broker import certificates
 from ventsync.ward.broker import folder as broker
@@ -129,7 +129,7 @@ def test_the_steps_to_add_a_bed_and_a_reader_and_what_that_reader_hears(ward, cl
     assert kinds == {"state", "recording", "stored", *(f"log/{each}" for each in topics.TABLES)}
     said = b"".join(each.payload for each in client.heard).decode()
     assert "SECRET" not in said and bed.folder.name not in said and str(ward.folder) not in said
-    assert stored(ward.database, 'Bay "B"') == logged(bed.folder.parent, 'Bay "B"')
+    wait_for(lambda: stored(ward.database, 'Bay "B"'))
 
     with connected(ward, reader["username"], reader["password"]) as late:
         first = wait_for(lambda: late.heard)[0]

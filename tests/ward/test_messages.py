@@ -109,6 +109,24 @@ def test_a_name_that_could_change_a_topic_or_login_is_refused(name):
         topics.checked_name(name, "ward.bed")
 
 
+VALUES = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.just("alarms"), inner),
+    max_leaves=4,
+)
+
+
+@given(st.sampled_from(VERSION_1), VALUES)
+def test_any_value_in_any_member_is_refused_or_understood(example, value):
+    kind, members = example[0], json.loads(example[1])
+    for name in members:
+        try:
+            message = parse(kind, json.dumps(members | {name: value}))
+        except messages.BadMessage:
+            continue
+        assert parse(kind, messages.encode(message).decode()) == message
+
+
 def samples(rate_hz, values):
     return Samples(rate_hz, array("d", values), array("d", values))
 

@@ -97,6 +97,14 @@ def test_rows_expire_whatever_the_bed_takes_for_the_time(db, store, bed_clock):
     assert recording(db).span_s() is None
 
 
+def test_a_bed_that_waited_days_for_its_first_sample_keeps_its_waveform(db, store):
+    store.add_state("b", replace(CALM, link="waiting", time_s=0.0), NOW)
+    store.add_state("b", replace(CALM, time_s=1.0), NOW + DAY_S)
+    store.add_waveform("b", Waveform(ID, 0.0, 50, [1], [2]), NOW + DAY_S)
+    expire(store, NOW + DAY_S + 60)
+    assert len(list(recording(db).waveform(0, 9))) == 1
+
+
 def test_the_wards_clock_outranks_the_beds_and_ignores_time_that_stands_still(db, store):
     store.add_offer("b", Offer(ID, False, 1000.0, {}, {}), NOW)
     assert recording(db).start_clock == 1000.0

@@ -124,6 +124,14 @@ def test_a_bad_request_is_told_why(client, url, status):
     assert response.status_code == status and response.json["error"]
 
 
+def test_a_report_says_when_part_of_the_log_has_yet_to_arrive(client, path):
+    for end, warned in [(EVENTS.end + 1, True), (EVENTS.end, False)]:
+        with database.opened(path) as db:
+            Store(db).add_offer(BED, messages.Offer(ID, True, None, {}, {"events": end}), 0.0)
+        report = client.get(f"{RECORDING}/report").text
+        assert BED in report and ("yet to arrive" in report) == warned
+
+
 def test_a_retained_state_is_not_taken_for_a_live_one(path):
     app, collector = assemble(settings(path))
     send(collector, "state", ALARM, retained=True)

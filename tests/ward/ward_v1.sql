@@ -39,10 +39,11 @@ CREATE TABLE recordings (
         ward_clock REAL,  -- of time_s 0, by this server's clock; null if never seen live
         bed_clock REAL,  -- the same by the bed's clock, if that was set
         closed INTEGER NOT NULL DEFAULT 0,
+        behind_bytes INTEGER NOT NULL DEFAULT 0,  -- of its last offer, yet to arrive
         settings TEXT NOT NULL DEFAULT '{}',
         UNIQUE (bed, name)
     );
-INSERT INTO "recordings" VALUES(1,'b','0123456789abcdef',1800000000.0,1800000000.0,1800000000.0,1799999900.0,NULL,0,'{}');
+INSERT INTO "recordings" VALUES(1,'b','0123456789abcdef',1800000000.0,1800000000.0,1800000000.0,1799999900.0,NULL,0,0,'{}');
 CREATE TABLE sessions (token_hash TEXT PRIMARY KEY, user TEXT NOT NULL, ends_at REAL NOT NULL);
 CREATE TABLE trend (
         recording INTEGER NOT NULL,

@@ -180,7 +180,7 @@ class Collector:
     def _answer(self, offers: list[tuple[str, Offer, dict[str, int]]]) -> None:
         left = ALLOWANCE_BYTES
         for bed, offer, ends in offers:
-            behind = sum(max(0, end - ends.get(table, 0)) for table, end in offer.ends.items())
+            behind = offer.bytes_beyond(ends)
             allowance = min(behind, BED_ALLOWANCE_BYTES, left)
             left -= allowance
             self._board.set_behind(bed, behind)

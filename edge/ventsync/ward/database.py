@@ -31,6 +31,7 @@ STEPS = [
         ward_clock REAL,  -- of time_s 0, by this server's clock; null if never seen live
         bed_clock REAL,  -- the same by the bed's clock, if that was set
         closed INTEGER NOT NULL DEFAULT 0,
+        behind_bytes INTEGER NOT NULL DEFAULT 0,  -- of its last offer, yet to arrive
         settings TEXT NOT NULL DEFAULT '{}',
         UNIQUE (bed, name)
     );

@@ -22,6 +22,7 @@ class StoredRecording:
     name: str
     start_clock: float | None
     closed: bool
+    behind_bytes: int
     settings: dict[str, Any]
 
     def columns(self, table: str) -> list[str]:
@@ -102,10 +103,10 @@ class StoredRecording:
 def recordings(db: sqlite3.Connection, bed: str, name: str | None = None) -> list[StoredRecording]:
     """A bed's recordings, the newest first; or the one of that name."""
     return [
-        StoredRecording(db, key, bed, found, clock, bool(closed), json.loads(settings))
-        for key, found, clock, closed, settings in db.execute(
-            "SELECT id, name, coalesce(ward_clock, bed_clock), closed, settings FROM recordings "
-            "WHERE bed = :bed AND (:name IS NULL OR name = :name) "
+        StoredRecording(db, key, bed, found, clock, bool(closed), behind, json.loads(settings))
+        for key, found, clock, closed, behind, settings in db.execute(
+            "SELECT id, name, coalesce(ward_clock, bed_clock), closed, behind_bytes, settings "
+            "FROM recordings WHERE bed = :bed AND (:name IS NULL OR name = :name) "
             "ORDER BY closed, coalesce(ward_clock, bed_clock, first_heard_at) DESC",
             {"bed": bed, "name": name},
         )

@@ -18,11 +18,12 @@ MAX_PASSWORD_LENGTH = 200
 SESSION_S = 30 * 86400  # long, because a page on a wall must not log itself out overnight
 MAX_FAILURES = 5
 LOCK_S = 30.0
+MAX_WAITING = 4  # so that logins cannot take all of the web server's threads
 _MAX_REMEMBERED = 10_000
 
 
 class TooManyAttempts(VentsyncError):
-    """This address has to wait before it may try this name again."""
+    """The password was not checked. The message says when to try again."""
 
 
 def _digest(token: str) -> str:
@@ -36,6 +37,7 @@ class Logins:
         self._path = path
         self._failures: OrderedDict[tuple[str, str], tuple[int, float]] = OrderedDict()
         self._lock = threading.Lock()  # one hash at a time: each takes 32 MB
+        self._waiting = threading.Semaphore(MAX_WAITING)
 
     def exist(self) -> bool:
         with database.opened(self._path) as db:
@@ -66,6 +68,14 @@ class Logins:
             name = checked_name(name.strip(), "name")
         except SettingError:
             return ""
+        if not self._waiting.acquire(blocking=False):
+            raise TooManyAttempts("Too many logins at once. Try again.")
+        try:
+            return self._check(name, password, address)
+        finally:
+            self._waiting.release()
+
+    def _check(self, name: str, password: str, address: str) -> str:
         with database.opened(self._path) as db:
             found = db.execute("SELECT password_hash FROM users WHERE name = ?", (name,)).fetchone()
         with self._lock:

@@ -96,6 +96,9 @@ class Offer:
     settings: dict[str, float | str]
     ends: dict[str, int]
 
+    def bytes_beyond(self, ends: dict[str, int]) -> int:
+        return sum(max(0, end - ends.get(table, 0)) for table, end in self.ends.items())
+
 
 @dataclass(frozen=True)
 class Stored:

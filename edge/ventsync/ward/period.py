@@ -56,6 +56,14 @@ def _write_report(path: str, bed: str, name: str, start_s: float, end_s: float) 
             settings=recording.settings,
             source=f"ward recording {name}",
         )
+        if recording.behind_bytes:
+            contents.warnings.append(
+                "Part of this recording has yet to arrive from the bed, so counts may be too low."
+            )
+        contents.remarks.append(
+            "Made from the ward's copy of the log. The ward has waveforms only from while it "
+            "heard the bed, and for a limited time; the bed's own log has them in full."
+        )
         for table in topics.TABLES:
             # An alarm, gap or setting that began earlier may still be in force.
             lasting = table in ("alarms", "gaps", "vent_settings")

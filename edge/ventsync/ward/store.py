@@ -96,13 +96,15 @@ class Store:
     def add_offer(self, bed: str, offer: Offer, now: float) -> dict[str, int]:
         """Notes the recording's description, and returns how far each of its files is stored."""
         recording = self._recording(bed, offer.recording, now)
-        self._db.execute(
-            "UPDATE recordings SET last_offered_at = ?, bed_clock = ?, closed = ?, settings = ? "
-            "WHERE id = ?",
-            (now, offer.start_clock, offer.closed, json.dumps(offer.settings), recording),
-        )
         query = "SELECT name, stored_bytes FROM files WHERE recording = ?"
-        return dict(self._db.execute(query, (recording,)))
+        ends = dict(self._db.execute(query, (recording,)))
+        described = (offer.start_clock, offer.closed, json.dumps(offer.settings))
+        self._db.execute(
+            "UPDATE recordings SET bed_clock = ?, closed = ?, settings = ?, behind_bytes = ?, "
+            "last_offered_at = ? WHERE id = ?",
+            (*described, offer.bytes_beyond(ends), now, recording),
+        )
+        return ends
 
     def recordings(self) -> list[int]:
         return [each for (each,) in self._db.execute("SELECT id FROM recordings")]
@@ -110,9 +112,9 @@ class Store:
     def expire(self, recording: int, now: float, rows_s: float, waveform_s: float) -> bool:
         """Deletes a slice of what is older than its retention. True if more may be left."""
         db = self._db
-        # A start that is unknown, or in the future, counts from when it was first heard of.
+        # A start that is unknown, or by the bed's clock in the future, is when we first heard.
         start, stored_at, offered_at = db.execute(
-            "SELECT min(coalesce(ward_clock, bed_clock, first_heard_at), first_heard_at), "
+            "SELECT coalesce(ward_clock, min(bed_clock, first_heard_at), first_heard_at), "
             "last_stored_at, last_offered_at FROM recordings WHERE id = ?",
             (recording,),
         ).fetchone()

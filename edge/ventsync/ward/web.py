@@ -50,6 +50,7 @@ def _described(recording: StoredRecording, span_s: tuple[float, float]) -> dict[
         "recording": recording.name,
         "start_clock": recording.start_clock,
         "closed": recording.closed,
+        "behind_bytes": recording.behind_bytes,
         "first_s": span_s[0],
         "last_s": span_s[1],
         "limit_percent": recording.settings.get("alarm.ai_percent"),

@@ -44,7 +44,7 @@ export function describe(bed) {
   let [look, line, full] = [status, "", ""];
   if (status in MARKS) {
     const names = conditions.length ? conditions.map(conditionWords) : ["Alarm"];
-    const paused = bed.paused_s > 0 ? " · sound paused" : "";
+    const paused = bed.paused_s > 0 ? " · paused" : "";
     look = status === "high" ? "high" : conditionLook(conditions[0] ?? "");
     line = `${MARKS[status]} ${names[0]}${names.length > 1 ? ` +${names.length - 1}` : ""}${paused}`;
     full = `${MARKS[status]} ${names.join(" · ")}${paused}`;

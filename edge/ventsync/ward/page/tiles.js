@@ -7,10 +7,11 @@ const TREND_S = 1800;
 const TREND_TOP_PERCENT = 50; // tiles share this scale, unless a bed goes beyond it
 // A tile changes place only when its index has moved this far, so that the grid does not flicker.
 const REORDER_PERCENT = 3;
+const LONG_NAME = 18;
 // The largest size in which every bed fits is used.
 const SIZES = [
   { name: "large", width: 290, height: 200, tallest: 480, gap: 12 },
-  { name: "medium", width: 200, height: 105, tallest: 190, gap: 8 },
+  { name: "medium", width: 170, height: 105, tallest: 240, gap: 8 },
   { name: "small", width: 118, height: 58, tallest: 96, gap: 4 },
 ];
 
@@ -25,6 +26,7 @@ function newTile(name) {
   const node = byId("tile").content.firstElementChild.cloneNode(true);
   node.href = bedLink(name);
   node.dataset.bed = node.querySelector(".name").textContent = name;
+  node.querySelector(".name").classList.toggle("long", name.length > LONG_NAME);
   const part = (selector) => node.querySelector(selector);
   return { name, node, line: part(".line"), ai: part("b"), unit: part("small"), type: part(".type") };
 }
@@ -87,6 +89,7 @@ function fit(count) {
   grid.dataset.size = size.name;
   grid.style.setProperty("--columns", chosen.columns);
   grid.style.setProperty("--gap", `${size.gap}px`);
+  grid.style.setProperty("--tile-width", `${width / chosen.columns - size.gap}px`);
   const tallest = Math.min(size.tallest, (1.05 * width) / chosen.columns);
   const tileHeight = Math.floor(Math.max(size.height, Math.min(chosen.height, tallest)));
   grid.style.setProperty("--tile-height", `${tileHeight}px`);
