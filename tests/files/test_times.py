@@ -49,6 +49,7 @@ TIMES = {
     "minutes and seconds": (clock("%M:%S.%f"), None),
     "whole seconds": (clock("%Y-%m-%d %H:%M:%S"), START),
     "tenths": ("{:.1f}".format, None),
+    "windows ticks": (lambda t: f"{t // 0.015625 * 0.015625:.4f}", None),
     "a little jitter": (jittered(0.002), None),
     "much jitter": (jittered(0.018), None),
     "bursts": (lambda t: f"{(round(t * 50) // 8 + 1) * 0.16 + round(t * 50) % 8 / 1e4:.4f}", None),
@@ -84,6 +85,14 @@ def test_a_few_missing_rows_are_lost_samples(read):
         expected[row : row + 2] = [LOST, LOST]
     result = read(content)
     assert (result.entries, result.rate_hz) == (expected, 50)
+    assert result.source.notes == ["12% of the samples are missing"]
+
+
+def test_milliseconds_in_their_own_column_are_not_the_time(read):
+    def time(t):
+        return clock("%H:%M:%S,%f")(t)[:-3]
+
+    assert read(table(WAVE, "Time,ms,Flow,Paw", time=time)).entries == EXPECTED
 
 
 def test_a_gap_across_midnight_and_one_of_days(read):

@@ -33,6 +33,7 @@ MAX_LOST_S = 0.1
 # A longer jump is a clock being set, and says nothing of how much is missing.
 MAX_GAP_S = 30 * dates.DAY_S
 
+_NOTABLE_LOSS = 0.02
 _FIRST_ROWS = 12000  # on which the rate is measured
 
 
@@ -48,8 +49,14 @@ def _time_column(layout: Layout, wanted: str | int | None) -> Column | None:
         for field, name in enumerate(layout.names)
         if layout.cells(field) and layout.kind(field) == CLOCK
     ]
-    # Of several, such as elapsed time and clock time, the finest.
-    return max(found, key=lambda column: len(set(layout.cells(column.field))), default=None)
+
+    def merit(column: Column) -> tuple[bool, int]:
+        """Of several, such as elapsed and clock time, the finest that does not keep wrapping."""
+        kind = layout.kind(column.field)
+        steps = np.diff([read_cell(cell, kind) for cell in layout.cells(column.field)])
+        return bool((steps < 0).sum() <= 1), int((steps > 0).sum())
+
+    return max(found, key=merit, default=None)
 
 
 class Table:
@@ -84,6 +91,7 @@ class Table:
             self._calendar = dates.Calendar(options.date_order)
         self._rows = Rows(layout, wanted + self._mark_columns(), options.engine, first_line)
         self._marked = False
+        self._sent = self._lost = 0
         self._first_cells: list[bytes] = []
         self.first_time_s = 0.0  # as the time column gives it
 
@@ -117,6 +125,8 @@ class Table:
             check_rate(self._rate_hz)
             for rows in arrays_on:
                 yield self._samples(self._rate_hz, rows)
+        if self._lost > _NOTABLE_LOSS * self._sent:
+            self._reader.note(f"{self._lost / self._sent:.0%} of the samples are missing")
 
     def _read(self, block: bytes) -> Floats:
         values = self._rows.read(block)
@@ -251,6 +261,8 @@ class Table:
         yield self._samples(rate_hz, np.concatenate([*pieces, rows[begin:]]))
 
     def _samples(self, rate_hz: float, rows: Floats) -> Item:
+        self._sent += len(rows)
+        self._lost += int(np.count_nonzero(np.isnan(rows[:, 0])))
         at, marks = self._marks_at, None
         if self._marked:
             marks = marks_from(rows[:, at], rows[:, at + 1] if rows.shape[1] > at + 1 else None)

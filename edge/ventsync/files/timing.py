@@ -26,6 +26,16 @@ class Pace(NamedTuple):
     jitter: float  # as a share of `step`, from 0 to 1
 
 
+def _is_rounded(steps: Floats, usual: float) -> bool:
+    """Under a clock that ticks a little faster than the rows come, as that of Windows does at
+    50 Hz, double steps recur evenly. Lost rows do not."""
+    apart = np.diff(np.flatnonzero(np.abs(steps - 2 * usual) < 0.25 * usual))
+    if len(apart) < max(8, len(steps) / 15):
+        return False
+    low, high = np.percentile(apart, (5, 95))
+    return bool(high - low <= 2)
+
+
 def measure_pace(times: Floats) -> Pace:
     """Fits one slope to all the stretches between jumps."""
     steps = np.diff(times)
@@ -36,7 +46,7 @@ def measure_pace(times: Floats) -> Pace:
         raise InputError(f"the time never advances, so the rate is unknown; {_WITHOUT_TIMES}")
     usual, short = np.percentile(steps, (50, 5), method="lower")
     # Jitter shortens steps as often as it lengthens them. Lost rows only lengthen them.
-    steady = usual > 0 and short > 0.75 * usual
+    steady = usual > 0 and short > 0.75 * usual and not _is_rounded(steps, usual)
     limit = 1.5 * usual if steady else 1.9 * np.percentile(forward, 90, method="lower")
     # A logger that stamps rows as they arrive in bursts leaves most of the time between bursts.
     pauses = steps[steps > limit]
