@@ -51,7 +51,9 @@ def troubled(**options):
     """150 breaths, 10 missed efforts from 302 s, 2 double triggers, 1 late cycling, 1 alarm."""
     contents = calm(**options)
     contents.add_rows("events", [event(302.0 + 8 * n) for n in range(10)])
-    contents.add_rows("events", [event(at, "double_trigger", size=900) for at in (100.0, 500.0)])
+    contents.add_rows(
+        "events", [event(at, "double_trigger", size=900, size_unit="mL") for at in (100.0, 500.0)]
+    )
     contents.add_rows("events", [event(301.0, "late_cycling", counted=0)])
     contents.add_rows("events", [event(302.1, method="chen"), event(402.0, method="chen")])
     add_index(contents, 600, lambda at: 18 if at == 400 else 12 if 340 <= at < 460 else 2)

@@ -15,12 +15,15 @@ TREND = "#trend-charts .u-over"
 
 def test_keys_step_from_event_to_event_and_show_the_evidence(reader):
     assert reader.view() == (300, 320)
+    assert reader.text("#position") == "3 of 12 events"
+    reader.page.select_option("#step-type", "")
     assert reader.text("#position") == "4 of 13 events"
     assert "Deflection of expiratory flow: 7.25 L/min (limit 5 L/min)" in reader.text("aside")
     reader.press("p")
     assert "Also flagged chen" in reader.text("aside")
     reader.press("ArrowLeft", "ArrowLeft")
     assert "Double trigger 0:01:40.0" in reader.text("aside")
+    assert "Stacked volume: 900 mL" in reader.text("aside")
     assert "Breath 26" in reader.text("aside")
     assert reader.page.is_disabled("#previous")
     reader.page.select_option("#step-type", "double_trigger")

@@ -14,7 +14,8 @@ from ventsync.report.packing import pack
 from ventsync.report.times import Clock
 from ventsync.report.track import WINDOW_S, Track
 from ventsync.report.trends import trends
-from ventsync.report.wording import KINDS, METHOD_NOTES, UNITS, condition_name, rule_words
+from ventsync.report.wording import KINDS, METHOD_NOTES, SIZES, UNITS, condition_name, rule_words
+from ventsync.results import INDEX_TYPES
 
 # The step that each column is rounded to. Text has none.
 _BREATH_STEPS = {
@@ -25,7 +26,7 @@ _BREATH_STEPS = {
 }
 _EVENT_STEPS = {
     **dict.fromkeys(("time_s", "value", "threshold"), 0.001),
-    "size": 0.1,
+    "size": 0.01,
     "counted": 1.0,
     **dict.fromkeys(("method", "type", "rule", "size_unit"), None),
 }
@@ -55,6 +56,8 @@ def payload(contents: Contents, findings: Findings, clock: Clock, left_out: Coll
             for name, kind in KINDS.items()
         },
         "rules": {rule: rule_words(rule) for rule in dict.fromkeys(known_events["rule"].tolist())},
+        "index_types": INDEX_TYPES,
+        "sizes": SIZES,
         "units": UNITS,
         "alarms": [
             {**vars(alarm), "name": condition_name(alarm.condition), "technical": alarm.technical}

@@ -131,10 +131,18 @@ KINDS = {
     ),
 }
 
+# What an event's size measures. For any other type it is the effort.
+SIZES = {
+    "double_trigger": "Stacked volume",
+    "delayed_trigger": "Delay after the effort began",
+    "early_cycling": "Time before the effort's peak",
+    "late_cycling": "Time past the effort's peak",
+}
+
 # What each method looks for, and how its own asynchrony index is defined.
 METHOD_NOTES = {
     "ventsync": (
-        "Estimates the patient's effort and compares its timing with the ventilator's.",
+        "Efforts and their timing, as read by a small model trained on simulated patients.",
         "Ineffective efforts and double, reverse and auto-triggers, over usable breaths plus "
         "ineffective efforts.",
     ),
@@ -191,6 +199,8 @@ _RULES = {
     "auc_edrs_cmh2o_l": "AUC Edrs",
     "negative_auc_edrs_cmh2o_l": "Negative AUC Edrs",
     "te_s": "Expiration before this breath",
+    "probability": "Probability",
+    "exhaled_fraction": "Share of the inhaled volume that came back",
 }
 _SPELLINGS = {"peep": "PEEP", "fio2": "FiO₂", "ti": "Ti", "te": "Te", "pip": "PIP"}
 

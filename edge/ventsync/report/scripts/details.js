@@ -14,8 +14,6 @@ const MEASURES = [
   ["PEEP", "peep_cmh2o", 1, "cmH₂O"],
 ];
 
-const SIZES = { mL: "Stacked", "cmH₂O": "Effort" };
-
 const fact = (name, ...words) => [element("dt", name), element("dd", ...words)];
 const typeHeading = (type, time) =>
   element("h3", glyph(type), ` ${kinds[type].name}`, element("span.hint", momentText(time, true)));
@@ -41,20 +39,21 @@ function othersOn(event) {
 
 function eventDetails(event) {
   const [rule, unit] = report.rules[event.rule];
-  const amount = (value) => `${evidenceText(value)}\u00a0${unit}`.trim();
+  const amount = (value, of = unit) => `${evidenceText(value)}\u00a0${of}`.trim();
   const evidence = [
     rule,
     Number.isFinite(event.value) && [": ", element("strong", amount(event.value))],
     Number.isFinite(event.threshold) && ` (limit\u00a0${amount(event.threshold)})`,
   ];
   const sizeUnit = report.units[event.size_unit.toLowerCase()] ?? event.size_unit;
+  const size = `${report.sizes[event.type] ?? "Estimated effort"}: `;
   return [
     typeHeading(event.type, event.time_s),
     element(
       "dl.facts",
       fact("Evidence", ...evidence),
       Number.isFinite(event.size) &&
-        fact(SIZES[sizeUnit] ?? "Size", `${evidenceText(event.size)} ${sizeUnit}`),
+        fact("Size", size, element("strong", amount(event.size, sizeUnit))),
       fact(
         "Method",
         event.method,

@@ -4,7 +4,7 @@ import { report } from "./data.js";
 export const state = {
   view: [report.start_s, report.start_s + 1],
   method: report.method,
-  stepType: "", // the type that Next and Previous visit; empty for all, "open" for unlabelled
+  stepType: "counted", // what Next and Previous visit: a type, "counted", "open", or "" for all
   allMethods: false,
   point: report.start_s, // the chosen moment, which chooses the breath
   event: null, // the chosen event,

@@ -51,7 +51,8 @@ function listStepTypes() {
   const found = new Set(events.map((event) => event.type));
   const options = [
     new Option("All events", ""),
-    events.some((event) => !event.counted) && new Option("Those in the AI", "counted"),
+    new Set(events.map((event) => event.counted)).size > 1 &&
+      new Option("Events in the AI", "counted"),
     new Option("Unlabelled events", "open"),
     ...Object.keys(kinds).map((type) => found.has(type) && new Option(kinds[type].name, type)),
   ];

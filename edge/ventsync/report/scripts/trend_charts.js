@@ -118,13 +118,15 @@ function addEventLane(type) {
     over: (chart) =>
       paint(chart, (ctx, { x, width, height }) => {
         bars = barsOf(counts[type], width);
-        // All lanes share one scale, so that a rare type looks rare.
-        const all = Object.values(counts).flatMap((each) => barsOf(each, width));
+        // The types in the index share one scale and the rest another, so a rare type looks rare.
+        const inIndex = (name) => report.index_types.includes(name);
+        const alike = Object.keys(counts).filter((name) => inIndex(name) === inIndex(type));
+        const all = alike.flatMap((name) => barsOf(counts[name], width));
         const most = Math.max(...all.map((bar) => bar.count));
         rule(ctx, [0, height - 0.5], [width, height - 0.5], colour("grid"));
         ctx.fillStyle = colour(type);
         for (const { start, end, count } of bars) {
-          const tall = 2 + ((height - 6) * count) / most;
+          const tall = 3 + ((height - 7) * count) / most;
           const wide = end - start > 1 ? Math.max(x(end) - x(start) - 1, 1.5) : BAR_PX - 1;
           ctx.fillRect(x((start + end) / 2) - wide / 2, height - tall, wide, tall);
         }

@@ -23,6 +23,13 @@ function drawBehind(chart) {
       each.cycling_s,
     ]);
     if (to - from <= 120) shade(ctx, box, inspirations, colour("inspiration"));
+    const unusable = breathsBetween(from - 30, to).filter((each) => !each.usable);
+    shade(
+      ctx,
+      box,
+      unusable.map((each) => [each.start_s, each.end_s]),
+      colour("unusable"),
+    );
     shade(ctx, box, report.gaps, hatch());
     const breath = breathAt(state.point);
     const marked = state.stretch ?? (breath && [breath.start_s, breath.end_s]);
