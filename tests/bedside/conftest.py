@@ -34,7 +34,7 @@ def clock(monkeypatch):
 @pytest.fixture
 def start(tmp_path, clock, cable, quick_card, monkeypatch):
     """Starts a monitor on the cable, inside this process."""
-    monkeypatch.setattr(serial_feed, "MIN_READ_INTERVAL_S", 0.0)
+    monkeypatch.setattr(serial_feed, "EASY_INTERVAL_S", 0.0)
     monkeypatch.setattr(monitor, "TICK_S", 0.01)
     with contextlib.ExitStack() as stack:
 

@@ -114,8 +114,10 @@ def on_small_disk(tmp_path):
 def test_a_disk_that_really_fills(on_small_disk, tmp_path):
     done = on_small_disk("""
         head -c 500000 /dev/zero > $DISK/not-ours
+        echo 'log.episode_reports = false' > s.toml
+        set -e
         for n in 1 2 3 4; do
-            ventsync monitor --replay capture.txt --speed max --log-dir $DISK || exit
+            ventsync monitor --replay capture.txt --speed max --config s.toml --log-dir $DISK
         done
         cp -r $DISK copy""")
     assert done.returncode == 0, done.stderr

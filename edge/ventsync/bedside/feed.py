@@ -18,8 +18,8 @@ class Feed:
     def __init__(self) -> None:
         self.notes: deque[str] = deque(maxlen=100)  # for the loop to announce
 
-    def read(self, timeout_s: float) -> list[Item]:
-        """Waits at most `timeout_s` for items."""
+    def read(self, timeout_s: float, hurry: bool = True) -> list[Item]:
+        """Waits at most `timeout_s` for items. Without `hurry` they may be left to gather."""
         raise NotImplementedError
 
     def link(self, now_s: float) -> tuple[str, str]:

@@ -62,7 +62,8 @@ class Folder:
             self._create()
         has_new_names = any(file.is_new for file in self.files.values())
         for name, file in self.files.items():
-            file.write(path / name, sync)
+            if file.unsynced:
+                file.write(path / name, sync)
         if not sync:
             return
         for name in [*filter(layout.is_waveform, self.files)]:

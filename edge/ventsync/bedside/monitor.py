@@ -82,7 +82,8 @@ class Monitor:
     def turn(self) -> None:
         items: list[Item] = []
         if self._feed.is_live or self._writer.keep_up():
-            items = self._feed.read(max(0.0, self._wake_s - time.monotonic()))
+            hurry = self._link != link.OK or self.recorder.alarm_is_near
+            items = self._feed.read(max(0.0, self._wake_s - time.monotonic()), hurry)
         now_s = time.monotonic()
         if items:
             self._take(items, now_s)
@@ -134,6 +135,10 @@ class Monitor:
         start_s = recorder.pipeline.time_s
         update = recorder.pipeline.feed(item)
         if update.alarms:
+            # One that ended and began again is news, and ends a pause.
+            for change in update.alarms:
+                if change.state == "end":
+                    self._annunciator.set(change.condition, False, now_s)
             self._set_conditions(now_s)
         recorder.log_item(item, update)
         if isinstance(item, Samples):

@@ -52,7 +52,7 @@ class Playback(Feed):
                 self._time_s += len(piece.flow_lpm) / item.rate_hz
                 yield piece
 
-    def read(self, timeout_s: float) -> list[Item]:
+    def read(self, timeout_s: float, hurry: bool = True) -> list[Item]:
         now_s = time.monotonic()
         # After a stall, go on from here rather than rush to catch up.
         due_s = now_s if self._due_s is None else max(self._due_s, now_s - 1.0)

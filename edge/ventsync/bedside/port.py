@@ -117,16 +117,21 @@ class Port:
         return len(data), items
 
     def close(self, wait_s: float = FAREWELL_S) -> list[Item]:
-        """Says goodbye first: a Draeger ventilator alarms when the link just goes quiet."""
+        """Reads what is waiting and says goodbye: a Draeger alarms if the link goes quiet."""
         items: list[Item] = []
+        deadline_s = time.monotonic() + wait_s
+        while self._is_readable(0.0) and time.monotonic() < deadline_s:
+            items += self.exchange(True, time.monotonic())[1]
         deadline_s = time.monotonic() + wait_s
         with contextlib.suppress(OSError):
             self._send(self.driver.farewell())
         while self.fd is not None and self.driver.closing and time.monotonic() < deadline_s:
-            readable = select.select([self.fd], [], [], 0.05)[0]
-            items += self.exchange(bool(readable), time.monotonic())[1]
+            items += self.exchange(self._is_readable(0.05), time.monotonic())[1]
         self._shut()
         return items
+
+    def _is_readable(self, wait_s: float) -> bool:
+        return self.fd is not None and bool(select.select([self.fd], [], [], wait_s)[0])
 
     def _send(self, data: bytes) -> None:
         if data and self.fd is not None:

@@ -4,16 +4,20 @@ from collections import deque
 from datetime import UTC, datetime
 from typing import Any
 
+from ventsync.alarm.catalog import ASYNCHRONY, EFFORT_CLUSTER
 from ventsync.bedside import layout
 from ventsync.bedside.clock import SignalClock, WallClock, iso
 from ventsync.bedside.waveform import Item, WaveformEncoder
 from ventsync.bedside.writer import LogWriter
 from ventsync.engine import new_pipeline
 from ventsync.files import tables
-from ventsync.results import AlarmChange, Update
+from ventsync.results import AlarmChange, IndexPoint, Update
 from ventsync.version import VERSION
 
 TREND_MINUTES = 60
+# The most that one breath brings at once, as far as is usual.
+BREATH_EFFORTS = 5
+BREATH_S = 15
 
 
 class Recorder:
@@ -30,6 +34,7 @@ class Recorder:
         self.pipeline = new_pipeline(info["settings"], info["engine"], keep_index=True)
         self.clock = clock
         self.has_samples = False
+        self.alarm_is_near = False
         self.breaths = 0
         self.trend: deque[float | None] = deque(maxlen=TREND_MINUTES)
         self._writer = writer
@@ -64,6 +69,17 @@ class Recorder:
                 self.trend.extend([None] * min(minute - self._trend_minute - 1, TREND_MINUTES))
                 self.trend.append(round(point.ai_percent, 1) if point.state == "ok" else None)
                 self._trend_minute = minute
+        if update.index:
+            self.alarm_is_near = self._could_alarm(update.index[-1])
+
+    def _could_alarm(self, point: IndexPoint) -> bool:
+        """Whether the next breath might start a patient alarm."""
+        settings, active = self.pipeline.settings, self.pipeline.active
+        is_high = point.ai_percent >= settings["alarm.ai_percent"]
+        if ASYNCHRONY not in active and (is_high or settings["alarm.delay_s"] < BREATH_S):
+            return True
+        efforts_left: int = settings["alarm.cluster_efforts"] - point.ineffective_efforts
+        return EFFORT_CLUSTER not in active and efforts_left < BREATH_EFFORTS
 
     def samples_arrived(self, now_s: float) -> None:
         drift_s = self.clock.arrived(self.pipeline.time_s, now_s)

@@ -26,7 +26,7 @@ DISPLAY_S = 3.0
 BUTTON_S = 15.0
 CARD_BYTES = 1 << 20
 SLOW_SYNC_S = 1.0
-BYTES_PER_DAY = 110e6  # at 50 Hz; docs/log.md has the measurement
+BYTES_PER_DAY = 120e6  # at 50 Hz; docs/log.md has the measurement
 
 _BURSTS = {
     "high priority, ten pulses": patterns.HIGH_BURST,

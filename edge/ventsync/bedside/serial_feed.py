@@ -14,9 +14,13 @@ from ventsync.ventilators.driver import Driver
 from ventsync.ventilators.registry import new_driver, new_settings_driver
 
 NO_PORT = "no_port"
-# Some adapters hand over a few bytes each millisecond. Reading no more often than this saves
-# most of the monitor's CPU time, and is the longest that a byte waits.
-MIN_READ_INTERVAL_S = 0.010
+# An adapter hands over a few bytes at a time, and waking for each lot would be most of the
+# monitor's work. Bytes wait in the kernel for the loop's next turn, unless there is a hurry.
+EASY_INTERVAL_S = 0.2
+HURRIED_INTERVAL_S = 0.005
+# A read this large means that the kernel's buffer of 4096 bytes is filling.
+LARGE_READ_BYTES = 2048
+CATCH_UP_S = 2.0
 # With several adapters plugged in, a silent one gives way to the next.
 TRY_ANOTHER_AFTER_S = 90.0
 
@@ -42,7 +46,7 @@ class SerialFeed(Feed):
             self._ports.append(Port(second, settings_driver, self.notes.append))
         self.ventilator, self.port = self._main.driver.name, self._main.wanted
         self._watch = link.LinkWatch(self._main.driver.max_silence_s, time.monotonic())
-        self._read_s = 0.0
+        self._read_s = self._behind_until_s = 0.0
         self._samples_s: float | None = None
         self._gaps_s = 0.0  # what the driver has reported missing since then
 
@@ -50,20 +54,25 @@ class SerialFeed(Feed):
     def port_problem(self) -> str:
         return "; ".join(port.problem for port in self._ports if port.problem)
 
-    def read(self, timeout_s: float) -> list[Item]:
+    def read(self, timeout_s: float, hurry: bool = True) -> list[Item]:
         now_s = time.monotonic()
-        for port in self._ports:
-            port.open(now_s)
-        rest_s = min(self._read_s + MIN_READ_INTERVAL_S - now_s, timeout_s)
-        if rest_s > 0:
+        if not hurry and now_s > self._behind_until_s:
+            time.sleep(timeout_s)
+            if now_s + timeout_s < self._read_s + EASY_INTERVAL_S:
+                return []
+            timeout_s = 0.0
+        elif now_s > self._behind_until_s:
+            rest_s = max(0.0, min(self._read_s + HURRIED_INTERVAL_S - now_s, timeout_s))
             time.sleep(rest_s)
             timeout_s -= rest_s
+        for port in self._ports:
+            port.open(now_s)
         fds = [port.fd for port in self._ports if port.fd is not None]
         readable = select.select(fds, [], [], timeout_s)[0]
-        now_s = time.monotonic()
-        if readable:
-            self._read_s = now_s
+        self._read_s = now_s = time.monotonic()
         n_bytes, items = self._main.exchange(self._main.fd in readable, now_s)
+        if n_bytes >= LARGE_READ_BYTES:
+            self._behind_until_s = now_s + CATCH_UP_S
         self._account(n_bytes, items, now_s)
         for port in self._ports[1:]:
             items += port.exchange(port.fd in readable, now_s)[1]

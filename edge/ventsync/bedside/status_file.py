@@ -56,7 +56,7 @@ def read_status(folder: Path) -> dict[str, Any] | None:
             raise InputError(f"{folder / NAME} is from a newer ventsync; use that one")
         lives = status["running"] and status["boot_id"] == _boot_id() and _lives(status["pid"])
         is_stale = time.monotonic() - status["monotonic_s"] > STALE_S
-    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError):
         return None
     monitor = "stopped" if not lives else "not_responding" if is_stale else "running"
     return {**status, "monitor": monitor, "running": monitor == "running"}

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ventsync.bedside.extras import optional_observers
+from ventsync.bedside.extras import EpisodeObserver, ward_observers
 from ventsync.bedside.feed import Feed
 from ventsync.bedside.monitor import Monitor
 from ventsync.bedside.observer import Observer, Observers
@@ -25,8 +25,9 @@ from ventsync.panel.journal import Journal
 
 SIMULATION_SPEED = 15.0
 INDEX_LINE_EVERY_S = 60.0
-# For the ward's last messages and the last episode report.
-OBSERVERS_WAIT_S = {"stopped": 4.0, "ended": 60.0}
+# Enough for the ward's last messages. A replay that ends by itself also waits for its reports.
+OBSERVERS_WAIT_S = 2.0
+REPORTS_WAIT_S = 120.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -87,8 +88,11 @@ def run(args: argparse.Namespace) -> int:
         settings["breaths.use_marks"] = False
     log_dir = Path(settings["log.dir"])
     writer = LogWriter(log_dir, settings["log.min_free_mb"], must_work=not at_bedside)
-    extras, extras_problem = optional_observers(settings, forgiving=at_bedside)
+    extras, extras_problem = ward_observers(settings, forgiving=at_bedside)
     problem = "; ".join(filter(None, (problem, feed_problem, extras_problem)))
+    episodes = EpisodeObserver(log_dir)
+    if settings["log.episode_reports"]:
+        extras.append(episodes)
 
     # The loop and the sounder get their turn within a millisecond of a busy display.
     sys.setswitchinterval(0.001)
@@ -98,9 +102,14 @@ def run(args: argparse.Namespace) -> int:
         monitor = Monitor(settings, engine, feed, writer, board, observers, problem)
         _stop_on_signals(monitor)
         unsaved = monitor.run()
+        if feed.ended and not unsaved:
+            episodes.wait_s = REPORTS_WAIT_S
+            # Ctrl-C must still end that wait.
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
     finally:
         board.close()
-        observers.close(OBSERVERS_WAIT_S["ended" if feed.ended else "stopped"])
+        observers.close(episodes.wait_s + OBSERVERS_WAIT_S)
     if unsaved:
         raise VentsyncError(f"the end of the log was not saved: {unsaved}")
     print(words.printable(f"The log is in {monitor.recorder.folder.path}"))
