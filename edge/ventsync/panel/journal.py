@@ -1,7 +1,6 @@
 """The monitor as plain lines, for a pipe, a file or systemd's journal."""
 
 import sys
-from typing import TextIO
 
 from ventsync.alarm import catalog
 from ventsync.bedside.observer import Observer
@@ -13,8 +12,7 @@ from ventsync.results import Update
 class Journal(Observer):
     """With `index_every_s`, it also prints the index that often in signal time."""
 
-    def __init__(self, index_every_s: float = 0.0, out: TextIO | None = None) -> None:
-        self._out = out or sys.stdout
+    def __init__(self, index_every_s: float = 0.0) -> None:
         self._index_every_s = index_every_s
 
     def on_note(self, text: str) -> None:
@@ -44,4 +42,5 @@ class Journal(Observer):
             self._print(f"{words.hours_minutes_seconds(time_s)}  {text}")
 
     def _print(self, line: str) -> None:
-        print(words.printable(line), file=self._out, flush=True)
+        sys.stdout.write(words.printable(line) + "\n")
+        sys.stdout.flush()
