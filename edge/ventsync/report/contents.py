@@ -147,7 +147,7 @@ class Contents:
         self.effort.flush()
         breaths, events, index = (table.columns() for table in self._tables.values())
         gaps = sorted(gap for gap in self._gaps if gap[0] >= 0 and gap[1] >= 0)
-        breaths["whole"] = whole_breaths(breaths, [gap_s for gap_s, _, _ in gaps])
+        breaths["whole"] = whole_breaths(breaths, events, [gap_s for gap_s, _, _ in gaps])
         alarms = sorted(self._alarms, key=lambda change: change[0])
         start_s = self.start_s
         end_s = self.reached_s() if self.end_s == math.inf else self.end_s

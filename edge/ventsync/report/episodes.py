@@ -33,8 +33,8 @@ class EpisodeReports:
         if change.condition not in PATIENT_CONDITIONS or change.state == "pause":
             return
         with self._lock:
-            first_s, _ = self._due.get(folder, (change.time_s, 0.0))
-            self._due[folder] = (first_s, change.time_s)
+            times_s = (*self._due.get(folder, ()), change.time_s)
+            self._due[folder] = (min(times_s), max(times_s))
             if self._thread is None and not self._closed:
                 self._thread = threading.Thread(target=self._work, name="reports", daemon=True)
                 self._thread.start()

@@ -56,8 +56,13 @@ def pair_alarms(
     return [alarm for alarm in alarms if alarm.end_s > start_s or not alarm.began_earlier]
 
 
-def whole_breaths(breaths: Columns, gap_starts_s: list[float]) -> NDArray[np.bool_]:
-    """Those that the published methods judge: all but the damaged, artefacts included."""
+def whole_breaths(
+    breaths: Columns, events: Columns, gap_starts_s: list[float]
+) -> NDArray[np.bool_]:
+    """Those that the published methods judge: all but the damaged, artefacts included.
+
+    The tables do not say which those are, so this follows the pipeline's rule.
+    """
     ends_s = breaths["start_s"] + np.clip(breaths["ti_s"], 0, 3600)
     ends_s += np.clip(breaths["te_s"], 0, 3600)
     breaks_s = np.array([*sorted(gap_starts_s), np.inf])
@@ -65,7 +70,8 @@ def whole_breaths(breaths: Columns, gap_starts_s: list[float]) -> NDArray[np.boo
     next_start_s = np.append(breaths["start_s"][1:], np.inf)[: len(ends_s)]
     cut = (next_break_s < ends_s + 0.05) | (next_start_s > ends_s + 0.05)
     damaged = (breaths["missing_s"] > 0) | (cut & (breaths["te_s"] < MIN_CUT_TE_S))
-    whole: NDArray[np.bool_] = (breaths["usable"] > 0) | ~damaged
+    flagged = np.isin(breaths["breath"], events["breath"])
+    whole: NDArray[np.bool_] = (breaths["usable"] > 0) | flagged | ~damaged
     return whole
 
 
