@@ -3,7 +3,7 @@
 import subprocess
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 from ventsync.native._native import ffi, lib
@@ -15,7 +15,7 @@ from bench.page import Findings
 from bench.rivals import run_rival
 from bench.timing import least_cpu_s
 from ventsync import analyze_arrays
-from ventsync.core import decay, deflection, gradient, measure, mechanics, stream
+from ventsync.core import decay, deflection, gradient, measure, mechanics, network, stream
 from ventsync.evaluate.statistics import Confusion
 from ventsync.native import core as native
 from ventsync.settings import resolve
@@ -73,6 +73,18 @@ def _kernel_calls(samples: Samples) -> Iterator[tuple[str, Call, Call]]:
         )
 
 
+def _layer_calls(breaths: int) -> Iterator[tuple[str, Call, Call]]:
+    """Every layer of the network once for each breath. Its time does not depend on the values."""
+    for name, inputs, outputs in network.LAYERS * breaths:
+        rows, values = network.load_weights()[name], list(range(inputs))
+        buffers = ffi.from_buffer("uint8_t[]", b"".join(rows)), ffi.new("int16_t[]", values)
+        yield (
+            "The network's layers",
+            (network.layer, (rows, values, 0)),
+            (lib.vs_layer, (*buffers, inputs, ffi.new("int16_t[]", outputs), outputs, 0)),
+        )
+
+
 def _calls_s(calls: list[Call], repeats: int) -> float:
     return least_cpu_s(lambda: [function(*arguments) for function, arguments in calls], repeats)
 
@@ -94,7 +106,7 @@ def against_twin(args: Namespace, findings: Findings) -> None:
             )
         ]
     }
-    for name, twin, c in _kernel_calls(samples):
+    for name, twin, c in chain(_kernel_calls(samples), _layer_calls(len(_starts(samples)))):
         kernels.setdefault(name, []).append((twin, c))
     times_s = {
         name: (_calls_s([twin for twin, _ in calls], 3), _calls_s([c for _, c in calls], 15))

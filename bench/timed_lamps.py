@@ -16,9 +16,9 @@ ALARM_PINS = (TABLE["panel.yellow_pin"][0], TABLE["panel.red_pin"][0])
 class Lines:
     def set_value(self, pin: int, value: Value) -> None:
         if pin in ALARM_PINS:
-            os.write(
-                1, b"%s %f\n" % (b"lit" if value == Value.ACTIVE else b"dark", time.monotonic())
-            )
+            state = b"lit" if value == Value.ACTIVE else b"dark"
+            # The monitor may be in the middle of a line of its own.
+            os.write(1, b"\n%s %f\n" % (state, time.monotonic()))
 
     def get_value(self, pin: int) -> Value:
         return Value.INACTIVE
