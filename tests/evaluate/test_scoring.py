@@ -58,6 +58,13 @@ def test_only_reviewed_stretches_are_scored():
     assert result.breaths == 3
 
 
+def test_part_of_a_breath_may_be_reviewed():
+    labels = [(1, 3, "reviewed"), (2, 2, IE), (3, 5.5, "reviewed")]
+    result = score(labels, [(2, IE), (5, IE), (5.8, IE)])
+    assert result.confusions["ventsync", IE] == Confusion(tp=1, fp=1)
+    assert (result.breaths, result.hours) == (0, pytest.approx(4.5 / 3600))
+
+
 def test_an_event_in_a_cough_is_false_and_a_label_in_one_is_not_required():
     labels = [(6, 14, "artefact"), (10, 11, IE)]
     result = score(labels, [(9, DT), (6.1, "artefact"), (9, "artefact"), (30, "artefact")])

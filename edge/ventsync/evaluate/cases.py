@@ -100,7 +100,7 @@ def score_case(
                 "s; times must be seconds from the first sample of this recording"
             )
         score = score_recording(case.name, found, truth, rules.methods, rules.tolerance_s)
-        if not score.breaths:
+        if not score.hours:
             raise InputError(f"{case.name}: there is no reviewed breath to score")
         score.notes = case.notes
         scores.append(score)

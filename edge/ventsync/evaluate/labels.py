@@ -45,6 +45,11 @@ class Stretches:
         at = bisect_right(self._starts, time_s) - 1
         return at >= 0 and time_s < self._ends[at]
 
+    def seconds_within(self, start_s: float, length_s: float) -> float:
+        end_s = start_s + length_s
+        places = range(bisect_right(self._ends, start_s), bisect_right(self._starts, end_s))
+        return sum(min(end_s, self._ends[at]) - max(start_s, self._starts[at]) for at in places)
+
 
 @dataclass(frozen=True)
 class Truth:

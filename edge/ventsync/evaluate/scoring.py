@@ -83,7 +83,14 @@ class _Scorer:
         self._starts_s = [breath.start_s for breath in breaths]
         self._reviewed = truth.reviewed
         self._tolerance_s = tolerance_s
-        self.scored = {breath.breath for breath in breaths if breath.start_s in truth.reviewed}
+        self.reviewed_s = 0.0
+        self.scored = set()  # only a wholly reviewed breath is known to be free of events
+        for breath in breaths:
+            length_s = breath.ti_s + breath.te_s
+            reviewed_s = truth.reviewed.seconds_within(breath.start_s, length_s)
+            self.reviewed_s += reviewed_s
+            if reviewed_s >= 0.95 * length_s:
+                self.scored.add(breath.breath)
         self._labels: dict[str, list[Label]] = defaultdict(list)
         for label in truth.labels:
             self._labels[label.type].append(label)
@@ -188,8 +195,7 @@ def score_recording(
 ) -> Score:
     breaths, events = found.breaths, found.events
     scorer = _Scorer(breaths, truth, tolerance_s)
-    seconds = sum(each.ti_s + each.te_s for each in breaths if each.breath in scorer.scored)
-    score = Score(name, seconds / 3600, len(scorer.scored), found.alarms)
+    score = Score(name, scorer.reviewed_s / 3600, len(scorer.scored), found.alarms)
     by_method = defaultdict(list)
     for event in sorted(events, key=lambda event: event.time_s):
         by_method[event.method].append(event)
