@@ -23,13 +23,13 @@ MAX_FILE_BYTES = 1 << 16
 BEDSIDE: Table = {
     "ventilator.name": ("auto", NAMES),
     "ventilator.port": ("auto",),
-    "ventilator.baud": (0, 0, 4_000_000),
+    "ventilator.baud": (0, 0, 921_600),
     "ventilator.parity": ("", ("", "N", "E", "O")),
     "ventilator.probe": (False,),
     "ventilator.settings_port": ("",),
-    "ventilator.settings_baud": (0, 0, 4_000_000),
+    "ventilator.settings_baud": (0, 0, 921_600),
     "log.dir": ("",),
-    "log.min_free_mb": (200.0, 1.0, 1e6),
+    "log.min_free_mb": (200.0, 1.0, 100_000.0),
     "log.new_recording_after_s": (600.0, 30.0, 86400.0),
     "log.episode_reports": (True,),
     "panel.sounder": ("passive", ("passive", "pwm", "active", "none")),
@@ -148,6 +148,8 @@ def _syntax_mistake(error: Exception, name: str, text: str, keys: list[str]) -> 
     cause = str(error)[: match.start()]
     if re.search("[\u2018\u2019\u201c\u201d]", line):
         cause = 'use straight quotes (")'
+    elif "\xa0" in line:
+        cause = "retype the spaces; one is a no-break space"
     elif "\0" in line:
         cause = "this is not text; save it as UTF-8"
     elif re.search(r"=\s*[0-9]+,[0-9]", line):

@@ -45,6 +45,7 @@ def test_as_notepad_saves_it(path, encoding, line_end):
         ("[alarm]\nai_percent = 12,5", "line 2: alarm.ai_percent: use a decimal point"),
         ("[alarm]\nai_percent = nan", "line 2: alarm.ai_percent must be"),
         ("[alarm]\ndelay_s = 1\ndelay_s = 2\n", "line 3: alarm.delay_s: it is set twice"),
+        ("[alarm]\ndelay_s =\xa01", "line 2: alarm.delay_s: retype the spaces"),
         ("[alarm\n", "line 1"),
         ('[log]\ndir = "a\\u0000b"', "line 2: log.dir holds a character"),
         ("[alarm]\nai_percent = " + "9" * 400, "line 2: alarm.ai_percent is too large"),

@@ -10,7 +10,7 @@ import pytest
 from tests.bedside.rig import alarms, notes, pb_text, wait_for
 from ventsync.bedside import clock as clock_module
 from ventsync.bedside import port_names
-from ventsync.bedside.observer import Observer
+from ventsync.bedside.observer import Observer, Observers
 
 
 def breaths(recording):
@@ -108,6 +108,21 @@ def test_auto_moves_on_from_a_silent_adapter(start, cable):
     rig.breathe(2)
     silent.unplug()
     assert rig.state.link == "ok"
+
+
+def test_samples_from_another_adapter_start_a_new_recording(start, cable):
+    other = type(cable)(cable.link.parent / "adaptez")
+    rig = start({"ventilator.port": f"{cable.link.parent}/adapte?"})
+    rig.breathe(5)
+    rig.skip(200)
+    assert rig.state.port == str(cable.link)  # one that has spoken is waited for
+    cable.unplug()
+    rig.cable = other
+    rig.until(lambda: rig.state.port == str(other.link))
+    rig.breathe(3)
+    old, new = rig.recordings()
+    other.unplug()
+    assert (len(breaths(old)), len(breaths(new)), new.info["started_by"]) == (5, 3, "another_port")
 
 
 def test_a_wrong_baud_rate_is_unreadable_data(start):
@@ -238,3 +253,20 @@ def test_a_stuck_or_failing_observer_delays_nothing(start):
     rig.observers.close(60)
     assert wait_for(lambda: listener.closed) == [recording.folder]
     assert sum("Broken failed" in text for text in listener.heard) <= 1
+
+
+def test_a_slow_display_skips_to_the_newest_state():
+    release, seen = threading.Event(), []
+
+    class Slow(Observer):
+        def on_state(self, state):
+            seen.append(state)
+            release.wait()
+
+    observers = Observers([Slow()])
+    for number in range(50):
+        observers.call("on_state", number)
+        wait_for(lambda: seen)
+    release.set()
+    observers.close(60)
+    assert seen == [0, 49]

@@ -1,7 +1,9 @@
 """The real panel's code, on a fake GPIO chip and a fake I2C bus."""
 
 import dataclasses
+import gc
 import time
+import tracemalloc
 
 import pytest
 
@@ -48,7 +50,6 @@ class FakeBus:
 def bus(monkeypatch):
     bus = FakeBus()
     monkeypatch.setattr("luma.core.interface.serial.i2c", lambda port, address: bus)
-    monkeypatch.setattr("atexit.register", lambda hook: None)
     monkeypatch.setattr(oled, "RETRY_S", 0.0)
     return bus
 
@@ -156,7 +157,7 @@ def test_the_display_is_drawn_only_when_it_changes_and_dims_when_calm(bus, kind,
     display.on_state(CALM)
     drawn = bus.data_bytes
     display.on_state(CALM)
-    assert display.failure == "" and bus.data_bytes == drawn >= 2048
+    assert display.failure == "" and bus.data_bytes == drawn == 1024
     monkeypatch.setattr(oled, "DIM_AFTER_S", 0.0)
     display.on_state(dataclasses.replace(CALM, presses=1))
     assert (0x81, oled.DIM) in bus.commands
@@ -173,6 +174,21 @@ def test_a_display_is_missed_only_if_it_was_asked_for_or_seen(bus):
             failures.append(bool(display.failure))
     assert failures[::2] == [False, False, True, False]
     assert failures[1::2] == [True, False, True, False]
+
+
+def test_trying_a_missing_display_for_ever_takes_no_memory(bus):
+    display, bus.broken = oled.Oled(settings()), True
+    display.on_state(CALM)
+    tracemalloc.start()
+    for _ in range(100):
+        display.on_state(CALM)
+    gc.collect()
+    grown_bytes = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert grown_bytes < 50_000
+    bus.broken = False
+    display.on_state(CALM)
+    assert (0xAF,) in bus.commands and bus.data_bytes == 1024
 
 
 @pytest.fixture

@@ -58,7 +58,7 @@ class Monitor:
         self._faults: dict[str, str] = {}  # technical conditions found here, with their causes
         self._vent_settings: dict[str, VentSetting] = {}
         self._link = link.WAITING
-        self._link_problem = self._observer_problems = self._address = ""
+        self._link_problem = self._observer_problems = self._address = self._samples_port = ""
         self._samples_s: float | None = None
         self._presses = 0
         self._wake_s = self._state_due_s = self._address_due_s = self._tick_due_s = now_s
@@ -116,10 +116,7 @@ class Monitor:
     def _take(self, items: list[Item], now_s: float) -> None:
         has_samples = any(isinstance(item, Samples) and item.flow_lpm for item in items)
         if has_samples and self._feed.is_live:
-            silence_s = now_s - max(self._samples_s or 0.0, self._opened_s)
-            if silence_s > self._settings["log.new_recording_after_s"]:
-                self._check_health(now_s)
-                self._next_recording("long_loss_of_data", now_s)
+            self._keep_patients_apart(now_s)
         begun = self.recorder.has_samples or not self._feed.is_live
         for item in items:
             begun = begun or isinstance(item, Samples)
@@ -129,6 +126,14 @@ class Monitor:
         if has_samples:
             self._samples_s = now_s
             self.recorder.samples_arrived(now_s)
+
+    def _keep_patients_apart(self, now_s: float) -> None:
+        silence_s = now_s - max(self._samples_s or 0.0, self._opened_s)
+        port_before, self._samples_port = self._samples_port, self._feed.port
+        is_elsewhere = self.recorder.has_samples and port_before != self._samples_port
+        if is_elsewhere or silence_s > self._settings["log.new_recording_after_s"]:
+            self._check_health(now_s)
+            self._next_recording("another_port" if is_elsewhere else "long_loss_of_data", now_s)
 
     def _analyse(self, item: Item, now_s: float) -> None:
         recorder = self.recorder

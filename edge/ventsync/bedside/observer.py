@@ -21,7 +21,7 @@ class Observer:
     problem = ""
 
     def on_state(self, state: State) -> None:
-        """Every second, and at once when a condition changes."""
+        """Every second, and at once when a condition changes. If you lag, only the newest."""
 
     def on_update(self, recording_name: str, update: Update) -> None:
         """What became final. Technical conditions and pauses are among its alarms."""
@@ -46,8 +46,11 @@ class _Worker(threading.Thread):
         self._observers = observers
         self._calls: deque[tuple[str, tuple[object, ...]]] = deque(maxlen=MAX_WAITING_CALLS)
         self._called = threading.Event()
+        self._newest_state: tuple[object, ...] = ()
 
     def put(self, hook: str, args: tuple[object, ...]) -> None:
+        if hook == "on_state":
+            self._newest_state = args
         self._calls.append((hook, args))
         self._called.set()
 
@@ -59,6 +62,8 @@ class _Worker(threading.Thread):
                 self._called.clear()
                 continue
             hook, args = self._calls.popleft()
+            if hook == "on_state" and args is not self._newest_state:
+                continue
             try:
                 getattr(self._observer, hook)(*args)
             except Exception as error:

@@ -44,6 +44,7 @@ class Port:
         self._line = (0, "")
         self._retry_s = 0.0
         self._turn = 0
+        self._favourite = ""  # the port that was open last, which is tried first
         self._status = ""
         self._rejected_before = 0
 
@@ -56,7 +57,11 @@ class Port:
 
     def try_another(self) -> None:
         self.close(wait_s=0.0)
-        self._turn += 1
+        self._pass_over(self._favourite)
+
+    def _pass_over(self, path: str) -> None:
+        paths = port_names.candidates(self.wanted, self._taken)
+        self._turn, self._favourite = sum(each <= path for each in paths), ""
 
     def open(self, now_s: float) -> bool:
         """Tries, if it is time to. Says whether the port has just opened."""
@@ -68,17 +73,17 @@ class Port:
             is_auto = self.wanted == port_names.AUTO
             self._fail("no USB serial adapter found" if is_auto else f"no port at {self.wanted}")
             return False
-        path = paths[self._turn % len(paths)]
+        path = self._favourite if self._favourite in paths else paths[self._turn % len(paths)]
         driver = self._new_driver()
         try:
             self._serial = serial.Serial(path, driver.baud, timeout=0, exclusive=True)
         except _PORT_ERRORS as error:
-            self._turn += 1
-            self._fail(f"cannot open {self.wanted}: {_why(error)}")
+            self._pass_over(path)
+            self._fail(f"cannot open {path if len(paths) == 1 else self.wanted}: {_why(error)}")
             return False
         self._rejected_before, self.driver = self.rejected, driver
         self.fd, self.opened_s, self.problem = self._serial.fileno(), now_s, ""
-        self.path = port_names.stable_name(path)
+        self.path, self._favourite = port_names.stable_name(path), path
         if path == self.wanted:
             self.wanted = self.path
         self._line = (driver.baud, "N")

@@ -14,7 +14,7 @@ from ventsync.bedside import space
 from ventsync.bedside.clock import WallClock, iso
 from ventsync.bedside.serial_feed import SerialFeed
 from ventsync.errors import VentsyncError
-from ventsync.panel.oled import open_device
+from ventsync.panel.oled import Glass
 from ventsync.panel.pins import LAMPS, Pins
 from ventsync.panel.sounders import open_sounder
 
@@ -69,20 +69,18 @@ def check_sounder(settings: Settings, say: Say) -> str:
 def check_display(settings: Settings, say: Say) -> str:
     if settings["display.type"] == "none":
         raise NotFitted
-    try:
-        device = open_device(settings)
-    except Exception as error:
-        if settings["display.type"] == "auto":
-            raise NotFitted(f"none answers ({error})") from None
-        raise
-    try:
+    with closing(Glass(settings)) as glass:
         from ventsync.panel.screens import draw_message
 
+        try:
+            glass.connect()
+        except Exception as error:
+            if settings["display.type"] == "auto":
+                raise NotFitted(f"none answers ({error})") from None
+            raise
         say("the display should show a whole frame")
-        device.display(draw_message("ventsync self-test", "Is the frame whole?"))
+        glass.device.display(draw_message("ventsync self-test", "Is the frame whole?"))
         time.sleep(DISPLAY_S)
-    finally:
-        device.cleanup()
     return "it answered; noise or a missing side means that display.type should change"
 
 

@@ -21,7 +21,7 @@ HURRIED_INTERVAL_S = 0.005
 # A read this large means that the kernel's buffer of 4096 bytes is filling.
 LARGE_READ_BYTES = 2048
 CATCH_UP_S = 2.0
-# With several adapters plugged in, a silent one gives way to the next.
+# With several adapters plugged in, one that has never spoken gives way to the next.
 TRY_ANOTHER_AFTER_S = 90.0
 
 
@@ -99,8 +99,7 @@ class SerialFeed(Feed):
                 elif missing_s > driver.max_silence_s:
                     items.insert(0, Gap(round(missing_s, 3), "no_data"))
             self._samples_s, self._gaps_s = now_s, 0.0
-        elif self._samples_s is None and now_s - port.opened_s > TRY_ANOTHER_AFTER_S:
-            # Only before the first sample: later, another port could be another patient.
+        elif (self._samples_s or 0.0) < port.opened_s < now_s - TRY_ANOTHER_AFTER_S:
             port.opened_s = now_s
             if port.has_alternative():
                 port.try_another()

@@ -113,7 +113,7 @@ class LogWriter:
 
     def keep_up(self) -> bool:
         """For a source that can wait: gives the card a moment, and says whether to go on."""
-        if self.backlog_bytes < BATCH_BYTES or self.failure:
+        if self.backlog_bytes < BATCH_BYTES or self._error:
             return True
         self._pass_done.clear()
         self._wake.set()

@@ -86,8 +86,7 @@ class TerminalPanel(Observer):
         self._painter = threading.Thread(target=self._paint, name="terminal", daemon=True)
 
     def on_state(self, state: State) -> None:
-        if state.running:
-            self.state = state
+        self.state = state
         if self._painter.ident is None:
             self._painter.start()
 
