@@ -173,3 +173,15 @@ def test_it_plays_into_a_serial_port():
     true = simulate(patient_scenario("normal", minutes=1))
     sent = true.flow_lpm[true.breath_starts[0][0] : true.breath_starts[-1][0]]
     assert np.allclose(flow_in(items)[: len(sent)], sent, atol=0.006)
+
+
+@pytest.mark.parametrize("patient", ["copd", "ards"])
+def test_the_demo_is_calm_then_alarms_and_names_its_log(cli, tmp_path, patient):
+    flags = ("--simulate", patient, "--speed", "max", "--log-dir", tmp_path)
+    done = cli("monitor", *flags, stdin=subprocess.DEVNULL)
+    (alarms,) = tmp_path.glob("*/alarms.csv")
+    assert done.returncode == 0 and str(alarms.parent) in done.stdout + done.stderr
+    with open(alarms) as file:
+        starts = [row for row in csv.DictReader(file) if row["state"] == "start"]
+    assert "asynchrony" in [row["condition"] for row in starts]
+    assert 180 < float(starts[0]["time_s"]) < 420

@@ -131,9 +131,12 @@ def parse_scenario(data: bytes) -> Scenario:
         raise InputError(f"not JSON: {error}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'not a scenario: it lacks "format": "{FORMAT}"')
-    if document.get("version") != FORMAT_VERSION:
+    version = document.get("version")
+    if not isinstance(version, int | float) or not version >= 1:
+        raise InputError(f"version must be a number from 1, not {version!r:.20}")
+    if version != FORMAT_VERSION:
         raise InputError(
-            f"format version {document.get('version')!r:.20} needs a newer ventsync; "
+            f"format version {version!r:.20} needs a newer ventsync; "
             f"this one reads version {FORMAT_VERSION}"
         )
     scenario: Scenario = _build(Scenario, document.get("scenario"))
