@@ -81,6 +81,28 @@ def test_a_users_file_is_never_replaced(analyze, here, name):
     assert contents(here / "out") == {here / "out" / name: b"mine\n"}
 
 
+def test_a_table_that_the_user_has_extended_is_theirs(analyze, here):
+    analyze("a.txt --out out")
+    events = here / "out/events.csv"
+    events.write_text(events.read_text().replace("\n", ",my_verdict\n"))
+    assert "left alone" in analyze("a.txt --out out", 1).err
+
+
+def test_a_bedside_recording_is_analysed_as_the_monitor_did(analyze, cli, here):
+    (here / "s.toml").write_text("[chen]\nfdef_lpm = 2.5\n")
+    flags = ("--speed", "max", "--board", "none", "--log-dir", "log", "--config", "s.toml")
+    assert cli("monitor", "--replay", "a.txt", *flags).returncode == 0
+    (folder,) = (path.parent for path in here.glob("log/*/breaths.csv"))
+    summary = json.loads(analyze(f"{folder} --json --out out").out)
+    assert summary["changed_settings"] == {"chen.fdef_lpm": 2.5}
+    for name in ("breaths.csv", "events.csv"):
+        ours, logged = (
+            [row | {"clock": ""} for row in rows(at / name)] for at in (here / "out", folder)
+        )
+        assert ours == logged != []
+    assert "bedside recording" in analyze(f"a.txt --out {folder}", 1).err
+
+
 def test_a_failure_half_way_keeps_the_earlier_results(analyze, here):
     analyze("a.txt --out out")
     before = contents(here / "out")

@@ -119,6 +119,6 @@ def test_a_cohort_scores_the_same_on_several_cores(evaluate, cli):
 )
 def test_a_mistake_gets_one_line(evaluate, here, line, complaint):
     (here / "late.csv").write_text("start_s,end_s,type\n10800,11400,ineffective_effort\n")
-    (here / "scores.csv").write_text("mine\n")
+    (here / "roc.png").write_bytes(b"\x89PNG of my own")
     captured = evaluate(line, 1)
     assert complaint in captured.err and captured.err.count("\n") == 1

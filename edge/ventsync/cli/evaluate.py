@@ -35,7 +35,7 @@ MAX_MINUTES = 1440
 MAX_TOLERANCE_S = 5
 _SAVED_MARK = "Found by ventsync evaluate"
 _BEGINNINGS = {
-    "evaluation.json": b'{\n  "evaluation_version"',
+    "evaluation.json": b'{\n  "evaluation_version": %d,' % outcome.EVALUATION_VERSION,
     "scores.csv": b"method,type,tp,",
     "agreement.csv": b"recording,method,start_s,",
     "roc.csv": b"setting,value,tp,",
@@ -112,7 +112,9 @@ def _check(args: argparse.Namespace) -> None:
     resolve_engine(args.engine)
     # A sweep can take minutes, so what cannot be written is refused before it.
     if args.out:
-        refuse_to_clobber(args.out, _BEGINNINGS)
+        # Anybody's picture begins as ours do, so none is replaced in a folder that is new to us.
+        rerun = (args.out / "evaluation.json").exists()
+        refuse_to_clobber(args.out, _BEGINNINGS if rerun else dict.fromkeys(_BEGINNINGS))
     if path := args.save_settings:
         if path.exists() and not path.read_bytes().startswith(f"# {_SAVED_MARK}".encode()):
             raise VentsyncError(f"{path} exists, and evaluate did not write it; choose a new name")

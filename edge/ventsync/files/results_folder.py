@@ -10,24 +10,28 @@ from ventsync.files import tables
 from ventsync.files.atomic import replacing
 
 _BEGINNINGS = {
-    # A later release may add columns, so only the first few identify a table.
-    **{name: ",".join(header.split(",")[:3]).encode() for name, header in tables.HEADERS.items()},
-    tables.SUMMARY: b'{\n  "format_version"',
+    # The whole header, so that a table to which the user added a column is the user's.
+    **{name: header.encode() for name, header in tables.HEADERS.items()},
+    tables.SUMMARY: b'{\n  "format_version": %d,' % tables.FORMAT_VERSION,
 }
 
 
-def _is_ours(path: Path, beginning: bytes) -> bool:
-    if not path.is_file():
+def _is_ours(path: Path, beginning: bytes | None) -> bool:
+    if beginning is None or not path.is_file():
         return False
     with open(path, "rb") as file:
         return file.read(len(beginning)) == beginning
 
 
-def refuse_to_clobber(folder: Path, beginnings: Mapping[str, bytes]) -> None:
-    """Only results of an earlier run, known by how each file begins, may be replaced."""
-    if (folder / "recording.json").exists():
+def refuse_to_clobber(folder: Path, beginnings: Mapping[str, bytes | None]) -> None:
+    """Only results of an earlier run, known by how each file begins, may be replaced; None, never."""
+    if not folder.exists():
+        return
+    from ventsync.bedside.recording import is_recording
+
+    if is_recording(folder):
         raise VentsyncError(f"{folder} is a bedside recording; write results to another folder")
-    if folder.exists() and not folder.is_dir():
+    if not folder.is_dir():
         raise VentsyncError(f"{folder} is a file; results need a folder")
     for name, beginning in beginnings.items():
         if os.path.lexists(folder / name) and not _is_ours(folder / name, beginning):
