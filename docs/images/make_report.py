@@ -1,11 +1,8 @@
 """Draws report.png, the picture of a report on a simulated patient: `make report-image`."""
 
-import io
 import sys
 from datetime import datetime
 from pathlib import Path
-
-from PIL import Image
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 from tests.chromium import chromium
@@ -40,11 +37,7 @@ def main() -> None:
         page.wait_for_selector("body[data-ready] #loops:not(.empty)")
         page.wait_for_selector("#wave-charts[aria-busy=false]")
         page.evaluate(SHORTEN)
-        picture = Image.open(io.BytesIO(page.screenshot(full_page=True)))
-    few_colours = picture.convert("RGB").quantize(
-        255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
-    )
-    few_colours.save(Path(__file__).with_name("report.png"), optimize=True)
+        page.screenshot(path=Path(__file__).with_name("report.png"), full_page=True)
 
 
 if __name__ == "__main__":

@@ -136,6 +136,7 @@ def test_a_recordings_report_shows_what_was_logged(report, recording):
         alarms.write("20.000,no_data,start,,\n25.000,no_data,end,,\n30.0,torn")
     page = report(recording)
     assert text_of(page, "ai") == "0.0%"
+    assert "of a simulated patient" in text_of(page, "summary")
     assert "No data from the ventilator | 5 s" in text_of(page, "alarms")
     assert text_of(report(recording, "--reanalyze"), "ai") != "0.0%"
 

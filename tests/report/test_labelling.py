@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.report.made_up import troubled
+from tests.report.made_up import calm, event, troubled
 from ventsync.evaluate.labels import Truth, parse_labels
 from ventsync.report.page import render
 
@@ -51,6 +51,15 @@ def test_an_event_that_was_not_judged_is_not_scored(reader):
     reader.press("p", "c")  # its breath also holds a late cycling, at 301 s
     reviewed = Truth.of(parse_labels(reader.save(), "truth.csv")).reviewed
     assert [at in reviewed for at in (301.0, 302.0, 304.0, 310.0)] == [False, True, False, False]
+
+
+def test_saving_warns_of_an_unjudged_event_at_the_moment_of_a_label(open_report):
+    contents = calm(20)
+    contents.add_rows("events", [event(8.0, "double_trigger"), event(8.0, "flow_starvation")])
+    reader = open_report(render(contents))
+    reader.page.click("#confirm")
+    reader.save()
+    assert "1 unlabelled event will be scored as false" in reader.text("#label-message")
 
 
 def test_one_effort_that_two_methods_found_gets_one_label(reader):

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tests.report.made_up import calm, curves, troubled
+from tests.report.made_up import calm, curves, event, troubled
 from ventsync.report.contents import Contents
 from ventsync.report.page import render
 
@@ -48,6 +48,16 @@ def test_zoom_pan_and_trends_move_the_view(reader):
     reader.page.mouse.click(*reader.spot(0.8, TREND))
     assert sum(reader.view()) / 2 == pytest.approx(420, abs=2)
     assert reader.page.is_visible("#trend-reset")
+
+
+def test_events_at_one_moment_can_each_be_clicked(open_report):
+    contents = calm(20)
+    types = {"double_trigger": "Double", "early_cycling": "Early", "flow_starvation": "Flow"}
+    contents.add_rows("events", [event(8.0, name) for name in types])
+    reader = open_report(render(contents))
+    for words in types.values():
+        reader.page.click(f".event-mark[title^={words}]")
+        assert reader.text("#event-panel").startswith(words)
 
 
 def test_the_curves_hold_the_recordings_values(reader):

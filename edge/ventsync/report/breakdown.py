@@ -10,6 +10,7 @@ from ventsync.report.findings import Findings
 from ventsync.report.overview import Tally, tally
 from ventsync.report.packing import Floats
 from ventsync.report.times import Clock
+from ventsync.report.wording import mode_name
 
 _INFERRED = ["Not known", "Volume control (inferred)", "Pressure control or support (inferred)"]
 # A mode is inferred from the breaths of this long, since one breath's shape can mislead.
@@ -92,7 +93,11 @@ def _modes(findings: Findings) -> tuple[NDArray[np.intp], list[str]]:
         for control in ("volume", "pressure")
     )
     modes = np.select([volume > pressure, pressure > 0], [1, 2]).astype(np.intp)
-    changes = [(time_s, value) for time_s, name, value in findings.vent_settings if name == "mode"]
+    changes = [
+        (time_s, mode_name(value))
+        for time_s, name, value in findings.vent_settings
+        if name == "mode"
+    ]
     firsts = np.searchsorted(starts, [time_s for time_s, _ in changes] + [np.inf])
     for (_, mode), first, last in zip(changes, firsts, firsts[1:]):
         if mode and first < last:

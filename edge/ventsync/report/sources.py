@@ -97,6 +97,10 @@ def from_recording(
         "effort curve was estimated again from the logged waveform.",
         *_settings_remark(settings),
     ]
+    if recording.info.get("source") == "simulation":
+        contents.warnings.append("this recording is of a simulated patient")
+    elif ventilator := recording.info.get("ventilator"):
+        contents.remarks.append(f"Ventilator: {ventilator}.")
     contents.warnings += _rejected_warning(recording.rejected_lines)
     return contents
 

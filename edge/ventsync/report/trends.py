@@ -36,16 +36,9 @@ class Bins:
         np.fmax.at(highest, self.of(times_s), values)
         return highest
 
-    def median(self, times_s: Floats, values: Floats) -> Floats:
-        known = np.isfinite(values)
-        places, values = self.of(times_s[known]), values[known]
-        ordered = values[np.lexsort((values, places))]
-        counts = np.bincount(places, minlength=self.count)
-        filled = counts > 0
-        firsts, counts = (np.cumsum(counts) - counts)[filled], counts[filled]
-        medians = np.full(self.count, np.nan)
-        medians[filled] = (ordered[firsts + (counts - 1) // 2] + ordered[firsts + counts // 2]) / 2
-        return medians
+    def mean(self, times_s: Floats, values: Floats) -> Floats:
+        counts = self.sum(times_s, np.isfinite(values) * 1.0)
+        return self.sum(times_s, values) / np.where(counts > 0, counts, np.nan)
 
 
 def trends(findings: Findings) -> dict[str, object]:
@@ -83,7 +76,7 @@ def _breaths(findings: Findings) -> dict[str, object]:
         "rate_per_min": _listed(bins.sum(starts, np.ones(len(starts))) / minutes),
         "minute_volume_lpm": _listed(bins.sum(starts, breaths["tve_ml"]) / 1000 / minutes),
         **{
-            name: _listed(bins.median(starts, breaths[name]))
+            name: _listed(bins.mean(starts, breaths[name]))
             for name in ("tve_ml", "pip_cmh2o", "peep_cmh2o")
         },
     }

@@ -184,6 +184,7 @@ UNITS = {
     "ml": "mL",
     "lpm": "L/min",
     "per_min": "/min",
+    "bpm": "/min",
     "percent": "%",
     "s": "s",
 }
@@ -222,9 +223,15 @@ def _name_and_unit(name: str) -> tuple[str, str]:
     return plain(name), ""
 
 
+def mode_name(mode: str) -> str:
+    """An abbreviation is written in capitals, as on the ventilator."""
+    return mode.upper() if len(mode) <= 5 else mode
+
+
 def setting_words(name: str, value: str) -> str:
     """`peep_cmh2o` at 5 reads "PEEP 5 cmH₂O"."""
     words, unit = _name_and_unit(name)
+    value = mode_name(value) if name == "mode" else value
     return f"{words} {value}\xa0{unit}".strip()
 
 

@@ -40,9 +40,13 @@ function othersOn(event) {
 function eventDetails(event) {
   const [rule, unit] = report.rules[event.rule];
   const amount = (value, of = unit) => `${evidenceText(value)}\u00a0${of}`.trim();
+  const certain = event.rule === "probability" && event.value > 0.99;
   const evidence = [
     rule,
-    Number.isFinite(event.value) && [": ", element("strong", amount(event.value))],
+    Number.isFinite(event.value) && [
+      ": ",
+      element("strong", certain ? "over 0.99" : amount(event.value)),
+    ],
     Number.isFinite(event.threshold) && ` (limit\u00a0${amount(event.threshold)})`,
   ];
   const sizeUnit = report.units[event.size_unit.toLowerCase()] ?? event.size_unit;

@@ -26,9 +26,9 @@ import {
   noteSaved,
   undo,
 } from "./labels.js";
-import { totalLength, without } from "./spans.js";
+import { totalLength, union, without } from "./spans.js";
 import { onChange, state } from "./state.js";
-import { decodeText, parseTruth, truthText } from "./truth_csv.js";
+import { REVIEWED, decodeText, parseTruth, truthText } from "./truth_csv.js";
 
 const MOST_FILE_MB = 20;
 const recordingName = report.label || report.source;
@@ -38,7 +38,8 @@ function tell(words) {
 }
 
 function save() {
-  const file = new Blob([truthText(rowsToSave(), recordingName)], {
+  const rows = rowsToSave();
+  const file = new Blob([truthText(rows, recordingName)], {
     type: "text/csv;charset=utf-8",
   });
   const link = Object.assign(document.createElement("a"), {
@@ -48,10 +49,13 @@ function save() {
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
   noteSaved();
-  const open = openEventsIn(markedStretches()).length;
+  const reviewed = rows
+    .filter((row) => row.type === REVIEWED)
+    .map((row) => [row.start_s, row.end_s]);
+  const open = openEventsIn(union(reviewed)).length;
   tell(
     open
-      ? `Saved. ${countText(open, "unlabelled event")} in the reviewed stretches will be scored as false.`
+      ? `Saved. ${countText(open, "unlabelled event")} will be scored as false, being in a reviewed stretch or at the very moment of a label.`
       : "",
   );
 }

@@ -8,6 +8,9 @@ import { onChange, state } from "./state.js";
 import { REVIEWED } from "./truth_csv.js";
 
 const MARK_PX = 44;
+const SHAPE_PX = 14;
+const MOST_ROWS = 3;
+const rowsByLane = new Map();
 const SIGNS = { confirmed: "✓", rejected: "✕", retyped: "↻" };
 
 const shareOfView = (time) => (time - state.view[0]) / (state.view[1] - state.view[0]);
@@ -38,25 +41,36 @@ function mark(time, type, chosen, onClick, decision = "") {
   return { time, button };
 }
 
-/** Marks that would collide take a second row; a crowded lane shows their shapes alone. */
+/** Each mark's row: the lowest in which it is `room` clear of the one before. */
+function rowsOf(marks, room) {
+  const reached = [];
+  return marks.map(({ time }) => {
+    const at = shareOfView(time);
+    const free = reached.findIndex((last) => at - last >= room);
+    const row = free < 0 ? reached.length : free;
+    reached[row] = at;
+    return row;
+  });
+}
+
+/** Marks that would collide are stacked; where even that fails, they show their shapes alone. */
 function lane(name, marks, bands = []) {
   const width = byId("wave-charts").querySelector(".u-over").clientWidth || 600;
-  const crowded = marks.length * MARK_PX > 1.3 * width;
-  const room = (crowded ? 14 : MARK_PX) / width;
-  const reached = [-Infinity, -Infinity];
-  for (const { time, button } of marks) {
-    const at = shareOfView(time);
-    const row = at - reached[0] < room && reached[1] < reached[0] ? 1 : 0;
-    button.classList.toggle("raised", row === 1);
-    reached[row] = at;
-  }
+  const spacious = rowsOf(marks, MARK_PX / width);
+  const crowded = spacious.some((row) => row >= MOST_ROWS);
+  const rows = crowded ? rowsOf(marks, SHAPE_PX / width).map((row) => row % MOST_ROWS) : spacious;
+  marks.forEach(({ button }, place) => button.style.setProperty("--row", rows[place]));
   const track = element(
     "div.track",
     bands,
     marks.map((each) => each.button),
   );
   track.classList.toggle("crowded", crowded);
-  return element("div.chart-row.lane", element("div.chart-name", name), element("div", track));
+  // A lane never shrinks again, or the curves would jump up and down as the view moves.
+  rowsByLane.set(name, Math.max(rowsByLane.get(name) ?? 1, ...rows.map((row) => row + 1)));
+  track.style.setProperty("--rows", rowsByLane.get(name));
+  const heading = element("div.chart-name", element(name === state.method ? "b" : "span", name));
+  return element("div.chart-row.lane", heading, element("div", track));
 }
 
 function methodLane(method) {
@@ -70,10 +84,7 @@ function methodLane(method) {
       decisionOn(event)?.decision,
     );
   });
-  const made = lane(element(method === state.method ? "b" : "span", method), marks);
-  // Room for the second row beforehand keeps the curves from jumping as the view moves.
-  made.classList.toggle("tall", method === state.method);
-  return made;
+  return lane(method, marks);
 }
 
 function labelLane() {
@@ -92,12 +103,10 @@ function labelLane() {
     ...inView.map((label) => band(`div.extent.${label.type}`, [label.start_s, label.end_s])),
   ];
   const made = lane(
-    element("span", "Your labels"),
+    "Your labels",
     marks.sort((a, b) => a.time - b.time),
     bands,
   );
-  made.classList.add("labels");
-  made.classList.toggle("tall", allLabels().length > 0);
   made.classList.toggle("screen-only", !marks.length && !bands.some(Boolean));
   return made;
 }

@@ -44,7 +44,7 @@ function addLoop({ title, unit, colourName }) {
     legend: { show: false },
     cursor: { show: false },
     scales: { x: { time: false, range: rangeWithZero(5) }, y: { range: rangeWithZero(5) } },
-    axes: [axisLook({ size: 20, space: 34 }), axisLook({ size: 36, space: 24 })],
+    axes: [axisLook({ size: 20, space: 28 }), axisLook({ size: 36, space: 24 })],
     series: [{}, loop("faint", 1), loop(colourName, 1.75)],
   };
   const chart = new uPlot(options, [null, [[], []], [[], []]], holder);
