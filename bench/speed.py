@@ -14,6 +14,7 @@ def machine(args: argparse.Namespace, findings: Findings) -> None:
 PARTS = {
     "machine": machine,
     "ventmap": speed_analyze.against_ventmap,
+    "stages": speed_analyze.stages,
     "scaling": speed_analyze.scaling,
     "ventiliser": speed_core.against_ventiliser,
     "kernels": speed_core.against_twin,

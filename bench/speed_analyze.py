@@ -2,13 +2,24 @@
 
 import json
 from argparse import Namespace
+from collections import deque
+from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 from bench.inputs import VENTSYNC, WORK, hours, long_recording, origin
 from bench.page import Findings
 from bench.rivals import run_rival
-from bench.timing import Cost, process_cost
+from bench.timing import Cost, least_cpu_s, process_cost
+from ventsync.analysis import updates_of
 from ventsync.cli.batch import usable_cores
+from ventsync.engine import new_pipeline
+from ventsync.files.source import open_source
+from ventsync.files.tables import update_rows
+from ventsync.native.core import Core
+from ventsync.results import Update
+from ventsync.settings import resolve
+from ventsync.stream import Samples
 
 OUT = WORK / "results"
 
@@ -36,6 +47,39 @@ def against_ventmap(args: Namespace, findings: Findings) -> None:
         f"Twelve hours in one file, from {origin()}:",
     )
     findings.at_least("times as fast as ventMAP", ratio, 15)
+
+
+def stages(args: Namespace, findings: Findings) -> None:
+    """Each stage's time is that of running up to it, less that of running up to the one before."""
+    path = long_recording(12)
+
+    def read() -> Iterator[Samples]:
+        return (item for item in open_source(path).items() if isinstance(item, Samples))
+
+    def core() -> Iterator[object]:
+        feed = Core(resolve()).feed
+        return (feed(each.flow_lpm, each.pressure_cmh2o, each.marks) for each in read())
+
+    def decide() -> Iterator[Update]:
+        return updates_of(new_pipeline(engine="c"), open_source(path).items())
+
+    def write() -> Iterator[object]:
+        return (rows for update in decide() for rows in update_rows(update))
+
+    totals_s = [
+        least_cpu_s(lambda s=stage: deque(s(), 0), 5) for stage in (read, core, decide, write)
+    ]
+    times_s = [later - earlier for earlier, later in pairwise([0.0, *totals_s])]
+    times_s.insert(0, process_cost([*VENTSYNC, "analyze", "--help"], 5).cpu_s)
+    names = (
+        "Starting Python, and imports",
+        "Reading and parsing",
+        "The C core, with the network",
+        "Python for each breath and second: rules, events, index, alarms",
+        "Formatting the tables",
+    )
+    shares = [f"{100 * time_s / sum(times_s):.0f}" for time_s in times_s]
+    findings.table("stages", ["Stage", "% of the time"], zip(names, shares))
 
 
 def scaling(args: Namespace, findings: Findings) -> None:

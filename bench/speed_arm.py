@@ -5,11 +5,16 @@ import subprocess
 from argparse import Namespace
 from pathlib import Path
 
-from bench import stages
+from bench import ROOT, stages
 from bench.inputs import WORK, hours
 from bench.page import Findings, UnavailableError
 
 LINES = 1500  # 30 s: qemu writes a line of trace for each instruction
+PACKAGES = [
+    *("gcc-aarch64-linux-gnu", "libc6-dev-arm64-cross"),
+    *("gcc-arm-linux-gnueabihf", "libc6-dev-armhf-cross"),
+    "qemu-user-static",
+]
 TARGETS = {
     "64-bit (AArch64)": ("aarch64-linux-gnu-gcc", "qemu-aarch64-static"),
     "32-bit (ARMv7, hard float)": ("arm-linux-gnueabihf-gcc", "qemu-arm-static"),
@@ -28,10 +33,11 @@ def _count(qemu: str, program: Path, stage: str) -> tuple[int, int]:
 
 
 def instructions(args: Namespace, findings: Findings) -> None:
+    missing = not all(shutil.which(tool) for tools in TARGETS.values() for tool in tools)
+    if missing and subprocess.run([ROOT / "boards/debian.sh", *PACKAGES]).returncode:
+        raise UnavailableError("it needs " + ", ".join(PACKAGES))
     rows = []
     for name, (compiler, qemu) in TARGETS.items():
-        if not shutil.which(qemu):
-            raise UnavailableError(f"{qemu} is not installed; `make cross` installs the tools")
         program = stages.build(compiler, "-static")
         (WORK / "arm.txt").write_bytes(stages.first_lines(hours()[0], LINES))
         (read, _), (parse, samples) = (_count(qemu, program, each) for each in ("read", "parse"))

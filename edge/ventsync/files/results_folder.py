@@ -24,7 +24,10 @@ def _is_ours(path: Path, beginning: bytes | None) -> bool:
 
 
 def refuse_to_clobber(folder: Path, beginnings: Mapping[str, bytes | None]) -> None:
-    """Only results of an earlier run, known by how each file begins, may be replaced; None, never."""
+    """Only results of an earlier run, known by how each file begins, may be replaced.
+
+    A file whose beginning is given as None never is.
+    """
     if not folder.exists():
         return
     from ventsync.bedside.recording import is_recording
