@@ -118,6 +118,8 @@ def test_a_full_disk_keeps_the_earlier_results(analyze, cli, here):
     done = cli(
         *("analyze", "a.txt", "--out", "out", "--set", "chen.fdef_lpm=1"),
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)),
+        # The limit would also cut Python's cached bytecode short, and break every later run.
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
     )
     assert done.returncode == 1 and "too large" in done.stderr
     assert contents(here / "out") == before
