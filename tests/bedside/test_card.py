@@ -83,8 +83,20 @@ def test_rows_are_synced_while_it_runs(start):
     assert len(list(Recording(rig.state.folder).rows("breaths.csv"))) >= 7
 
 
-def test_the_sync_interval_keeps_the_promise():
-    assert writer.SYNC_EVERY_S < 5
+def test_a_copy_made_while_it_grows_is_the_start_of_the_whole(start, tmp_path):
+    rig = start()
+    rig.breathe(2)
+    sync(rig)
+    copies = []
+    for number in range(10):
+        rig.breathe(3)
+        passing = shutil.ignore_patterns(".*")
+        copies.append(shutil.copytree(rig.state.folder, tmp_path / str(number), ignore=passing))
+    (whole,) = rig.recordings()
+    for copy in map(Recording, copies):
+        for path in copy.folder.glob("*.csv"):
+            assert (whole.folder / path.name).read_bytes().startswith(path.read_bytes())
+        assert list(copy.items()) and copy.rejected_lines == 0
 
 
 def test_a_card_that_hangs_drops_no_byte_and_is_reported(disk, start, monkeypatch):

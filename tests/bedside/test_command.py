@@ -153,6 +153,13 @@ def test_a_signal_flushes_the_last_breath(on_port, cable, log_dir, number):
     assert json.loads((folder / "summary.json").read_text())["ended_by"] == "stop"
 
 
+def test_it_syncs_by_itself_every_few_seconds(on_port, cable, log_dir):
+    on_port()
+    cable.send(pb_text(7))
+    wait_for(lambda: (read_status(log_dir) or {}).get("synced_s") == 28.0)
+    assert len(list(Recording(*list_recordings(log_dir)).rows("breaths.csv"))) >= 5
+
+
 def test_status_and_a_second_monitor(on_port, cable, log_dir, cli):
     done = cli("status", "--log-dir", log_dir)
     assert done.returncode == 3 and "NOT RUNNING" in done.stdout
