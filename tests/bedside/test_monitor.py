@@ -11,6 +11,10 @@ from tests.bedside.rig import alarms, notes, pb_text, wait_for
 from ventsync.bedside import clock as clock_module
 from ventsync.bedside import port_names
 from ventsync.bedside.observer import Observer, Observers
+from ventsync.bedside.recording import Recording, list_recordings
+from ventsync.bedside.serial_feed import SerialFeed
+from ventsync.pipeline import Pipeline
+from ventsync.stream import VentSetting
 
 
 def breaths(recording):
@@ -177,6 +181,40 @@ def test_a_long_loss_of_data_starts_a_new_recording(start):
     assert (len(breaths(old)), len(breaths(new))) == (5, 3)
     assert alarms(old) == [("no_data", "start"), ("no_data", "end")]
     assert alarms(new) == [] and list(new.rows("gaps.csv")) == []
+
+
+def test_the_next_patients_settings_stay_out_of_the_last_ones_recording(start, monkeypatch):
+    rig = start()
+
+    def hears(setting):
+        with monkeypatch.context() as patch:
+            patch.setattr(SerialFeed, "read", lambda *_: [setting])
+            rig.monitor.turn()
+
+    hears(VentSetting("mode", "psv"))
+    hears(VentSetting("peep_cmh2o", "5"))
+    rig.breathe(5)
+    rig.skip(700)
+    hears(VentSetting("mode", "vcv"))
+    rig.breathe(3)
+    old, new = (
+        [row["value"] for row in recording.rows("vent_settings.csv")]
+        for recording in rig.recordings()
+    )
+    assert (old, new) == (["psv", "5"], ["vcv", "5"])
+
+
+def test_an_analysis_that_fails_leaves_its_cause_and_its_samples_in_the_log(start, monkeypatch):
+    rig = start()
+    rig.breathe(3)
+    monkeypatch.setattr(Pipeline, "feed", lambda *_: 1 / 0)
+    rig.cable.send(pb_text(1, 4))
+    with pytest.raises(ZeroDivisionError):
+        rig.monitor.run()
+    (recording,) = map(Recording, list_recordings(rig.log_dir))
+    assert "stopped by an error: ZeroDivisionError" in notes(recording)
+    assert sum(len(samples.flow_lpm) for _, samples in recording.waveform()) > 3 * 200
+    assert json.loads((recording.folder / "summary.json").read_text())["ended_by"] == "error"
 
 
 @pytest.mark.parametrize("step_s", [86400 * 400, -3600])

@@ -8,6 +8,7 @@ from ventsync.alarm import catalog, link
 from ventsync.alarm.annunciator import Annunciator
 from ventsync.alarm.button import LONG_PRESS, PRESS
 from ventsync.bedside import host
+from ventsync.bedside.causes import describe
 from ventsync.bedside.clock import WallClock
 from ventsync.bedside.feed import Feed
 from ventsync.bedside.observer import Observers
@@ -75,6 +76,9 @@ class Monitor:
             while not self.stopping and not self._feed.ended:
                 self.turn()
             ended_by = "end_of_input" if self._feed.ended else "stop"
+        except Exception as error:
+            self.recorder.log_note(f"stopped by an error: {describe(error)}")
+            raise
         finally:
             unsaved = self.close(ended_by)
         return unsaved
@@ -115,8 +119,14 @@ class Monitor:
 
     def _take(self, items: list[Item], now_s: float) -> None:
         has_samples = any(isinstance(item, Samples) and item.flow_lpm for item in items)
-        if has_samples and self._feed.is_live:
-            self._keep_patients_apart(now_s)
+        self._remember_settings(items)
+        if reason := self._why_another_patient(now_s):
+            # Settings come before samples, and wait for the recording that those will open.
+            if not has_samples:
+                return
+            self._check_health(now_s)
+            self._next_recording(reason, now_s)
+            items = [item for item in items if not isinstance(item, VentSetting)]
         begun = self.recorder.has_samples or not self._feed.is_live
         for item in items:
             begun = begun or isinstance(item, Samples)
@@ -124,20 +134,31 @@ class Monitor:
             if begun or not isinstance(item, Gap):
                 self._analyse(item, now_s)
         if has_samples:
-            self._samples_s = now_s
+            self._samples_s, self._samples_port = now_s, self._feed.port
             self.recorder.samples_arrived(now_s)
 
-    def _keep_patients_apart(self, now_s: float) -> None:
+    def _why_another_patient(self, now_s: float) -> str:
+        """Why what the ventilator sends now may not belong in this recording, or nothing."""
+        if not self._feed.is_live:
+            return ""
+        if self.recorder.has_samples and self._feed.port != self._samples_port:
+            return "another_port"
         silence_s = now_s - max(self._samples_s or 0.0, self._opened_s)
-        port_before, self._samples_port = self._samples_port, self._feed.port
-        is_elsewhere = self.recorder.has_samples and port_before != self._samples_port
-        if is_elsewhere or silence_s > self._settings["log.new_recording_after_s"]:
-            self._check_health(now_s)
-            self._next_recording("another_port" if is_elsewhere else "long_loss_of_data", now_s)
+        is_long = silence_s > self._settings["log.new_recording_after_s"]
+        return "long_loss_of_data" if is_long else ""
+
+    def _remember_settings(self, items: list[Item]) -> None:
+        for item in items:
+            if isinstance(item, VentSetting) and (
+                item.name in self._vent_settings or len(self._vent_settings) < MAX_VENT_SETTINGS
+            ):
+                self._vent_settings[item.name] = item
 
     def _analyse(self, item: Item, now_s: float) -> None:
         recorder = self.recorder
         start_s = recorder.pipeline.time_s
+        # First, so that the log holds even the samples on which the analysis fails.
+        recorder.log_item(item)
         update = recorder.pipeline.feed(item)
         if update.alarms:
             # One that ended and began again is news, and ends a pause.
@@ -145,11 +166,9 @@ class Monitor:
                 if change.state == "end":
                     self._annunciator.set(change.condition, False, now_s)
             self._set_conditions(now_s)
-        recorder.log_item(item, update)
+        recorder.log_update(update)
         if isinstance(item, Samples):
             self._observers.call("on_samples", recorder.folder.name, start_s, item)
-        elif isinstance(item, VentSetting) and len(self._vent_settings) < MAX_VENT_SETTINGS:
-            self._vent_settings[item.name] = item
         self._announce(update)
 
     def _announce(self, update: Update) -> None:

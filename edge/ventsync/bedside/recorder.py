@@ -54,10 +54,9 @@ class Recorder:
         )
         self.log_clock("opened", 0.0, now_s)
 
-    def log_item(self, item: Item, update: Update) -> None:
+    def log_item(self, item: Item) -> None:
         for hour, text in self._encoder.encode(item):
             self._writer.add(self.folder, layout.waveform_name(hour), text)
-        self.log_update(update)
 
     def log_update(self, update: Update) -> None:
         for name, text in tables.update_rows(update, self.clock.text):
