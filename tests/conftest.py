@@ -1,6 +1,7 @@
 """Fixtures that every test may use."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -40,3 +41,14 @@ def cli():
         return done
 
     return run
+
+
+@pytest.fixture(scope="session")
+def manual():
+    """The words that a page of docs/ sets as code: its flags, keys and fields."""
+
+    def words(page):
+        spans = re.findall(r"`([^`\n]+)`", (ROOT / "docs" / f"{page}.md").read_text("utf-8"))
+        return {word for span in spans for word in re.findall(r"[\w.-]+", span)}
+
+    return words

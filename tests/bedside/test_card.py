@@ -1,4 +1,4 @@
-"""A card that is slow, read-only or full. The disk is faked here, and real in test_processes."""
+"""A card that is slow, read-only or full. The disk is faked here, and real in test_power_cuts."""
 
 import errno
 import json

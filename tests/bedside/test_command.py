@@ -184,9 +184,16 @@ def test_status_and_a_second_monitor(on_port, cable, log_dir, cli):
 
 def test_a_monitor_that_hangs_is_not_called_running(tmp_path, monkeypatch):
     monkeypatch.setenv("RUNTIME_DIRECTORY", str(tmp_path))
+    monkeypatch.setattr(status_file, "SERVICE_DIR", tmp_path)
     status_file.StatusFile(Path("/nowhere")).on_state(State())
     monkeypatch.setattr(status_file, "STALE_S", -1.0)
     assert read_status(tmp_path)["monitor"] == "not_responding"
+
+
+def test_the_runtime_folder_of_another_service_is_left_alone(tmp_path, monkeypatch):
+    monkeypatch.setenv("RUNTIME_DIRECTORY", str(tmp_path / "theirs"))
+    status_file.StatusFile(tmp_path).on_state(State())
+    assert read_status(tmp_path)["monitor"] == "running"
 
 
 def test_it_feeds_the_watchdog_and_logs_without_a_panel(on_port, cable, log_dir, tmp_path):

@@ -17,7 +17,7 @@ VERSION_1 = [
         "state",
         '{"online":true,"connection":"00000000aaaaaaaa","connected_s":7.5,'
         '"recording":"0123456789abcdef","time_s":200.0,"link":"ok","index_state":"ok",'
-        '"ai_percent":21.5,"timing_percent":null,"limit_percent":10.0,'
+        '"ai_percent":21.5,"timing_percent":null,"threshold_percent":10.0,'
         '"dominant_type":"double_trigger","conditions":["asynchrony"],"priority":"medium",'
         '"paused_s":0.0}',
     ),

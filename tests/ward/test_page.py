@@ -25,7 +25,7 @@ def test_an_alarm_at_a_bed_shows_with_its_waveforms_history_and_report(ward, pag
     ward.start_bed("Bed 2", "--simulate", "copd", "--minutes", "600", "--speed", "40")
     first = page.locator(".tile").first
     expect(first).to_have_attribute("data-look", re.compile("high|medium"))
-    expect(first).to_contain_text(re.compile(r"Bed 2.*!!.*\d+% AI.*Ineffective effort", re.S))
+    expect(first).to_contain_text(re.compile(r"Bed 2.*!!.*\d+% AI.*Missed efforts", re.S))
     expect(page).to_have_title(re.compile(r"^\(1\)"))
 
     first.click()

@@ -8,13 +8,14 @@ import sys
 import pytest
 
 from tests.ward.beds import new_recording
+from ventsync.bedside.extras import ward_observers
 from ventsync.bedside.state import State
 from ventsync.errors import SettingError
 from ventsync.settings import resolve
 from ventsync.ward import tail
 from ventsync.ward.link import Broker
 from ventsync.ward.local import free_port
-from ventsync.ward.publisher import make_observer
+from ventsync.ward.publisher import Publisher
 from ventsync.ward.settings import WARD
 
 REMOTE = {"ward.host": "broker.example", "ward.bed": "b", "ward.password": "hunter2"}
@@ -25,7 +26,7 @@ def local(port):
 
 
 def test_it_is_off_by_default():
-    assert make_observer(resolve({}, WARD)) is None
+    assert ward_observers(resolve({}, WARD), forgiving=False) == ([], "")
 
 
 @pytest.mark.parametrize(
@@ -50,8 +51,8 @@ def test_it_starts_without_numpy_or_flask_and_says_when_paho_is_missing():
     script = f"""
 import sys
 sys.modules.update(dict.fromkeys(["numpy", "flask", "sqlite3", "cryptography", *sys.argv[1:]]))
-from ventsync.ward.publisher import make_observer
-make_observer({local(free_port())!r}).close()
+from ventsync.ward.publisher import Publisher
+Publisher({local(free_port())!r}).close()
 """
     subprocess.run([sys.executable, "-c", script], check=True)
     done = subprocess.run([sys.executable, "-c", script, "paho"], capture_output=True, text=True)
@@ -61,7 +62,7 @@ make_observer({local(free_port())!r}).close()
 def test_every_hook_returns_while_the_broker_hangs(tmp_path):
     folder = new_recording(tmp_path)
     with socket.create_server(("127.0.0.1", 0)) as listener:
-        publisher = make_observer(local(listener.getsockname()[1]))
+        publisher = Publisher(local(listener.getsockname()[1]))
         with listener.accept()[0]:
             for _ in range(100):
                 publisher.on_state(State(recording=folder.name, folder=str(folder)))
@@ -73,7 +74,7 @@ def test_every_hook_returns_while_the_broker_hangs(tmp_path):
 
 def test_a_recording_keeps_its_id_until_its_folder_is_deleted(tmp_path):
     old, new = new_recording(tmp_path, 1), new_recording(tmp_path, 2)
-    publisher = make_observer(local(free_port()))
+    publisher = Publisher(local(free_port()))
 
     def mark_after_state(folder):
         publisher.on_state(State(recording=folder.name, folder=str(folder)))

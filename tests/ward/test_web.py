@@ -18,8 +18,10 @@ from ventsync.ward.store import Store
 
 BED = "Secret bed"
 RECORDING = f"/api/v1/beds/{BED}/recordings/{ID}"
+FOR_PAGE = f"/page/beds/{BED}/recordings/{ID}"
 LOGIN = {"name": "nurse", "password": "correct horse"}
 EVENTS = rows("events", ["time_s", "rule"], [["1.000", "=1+1"], ["50.000", 'a,"b"']])
+ALARMS = rows("alarms", ["time_s", "condition", "state"], [["9.000", "asynchrony", "start"]])
 
 
 def settings(path, **more):
@@ -36,6 +38,7 @@ def client(path):
     app, collector = assemble(settings(path))
     with database.opened(path) as db:
         Store(db).add_rows(BED, EVENTS, 0.0)
+        Store(db).add_rows(BED, ALARMS, 0.0)
     send(collector, "state", ALARM)
     return app.test_client()
 
@@ -44,6 +47,29 @@ def client(path):
 def logins(path):
     Logins(path).set_password(**LOGIN)
     return Logins(path)
+
+
+def test_version_1_keeps_its_routes_and_members_and_the_manual_lists_them(client, manual):
+    rules = {rule.rule for rule in client.application.url_map.iter_rules()}
+    assert {rule.removeprefix("/api/v1/") for rule in rules if rule.startswith("/api/")} == {
+        "beds",
+        "beds/<bed>",
+        "beds/<bed>/recordings/<name>/<table>.csv",
+        "beds/<bed>/recordings/<name>/report",
+    }
+    ward, bed = client.get("/api/v1/beds").json, client.get(f"/api/v1/beds/{BED}").json
+    for answer, members in [
+        (ward, "unit clock cursor complete stale_s beds broker_problem store_problem received"
+               " dropped"),
+        (ward["beds"][0], "bed status age_s offline put_away behind_bytes recording time_s link"
+                          " index_state ai_percent timing_percent threshold_percent dominant_type"
+                          " conditions priority paused_s"),
+        (bed, "bed recordings"),
+        (bed["recordings"][0], "recording start_clock closed behind_bytes first_s last_s"
+                               " threshold_percent episodes"),
+        (bed["recordings"][0]["episodes"][0], "condition start_s end_s value pauses"),
+    ]:  # fmt: skip
+        assert set(answer) == set(members.split()) <= manual("ward")
 
 
 def test_no_route_gives_data_without_the_login(client, logins):
@@ -98,7 +124,7 @@ def test_another_site_can_neither_read_nor_post(client):
     assert client.get("/api/v1/beds", headers={"Host": "[::1]:8080"}).status_code == 200
     assert client.get("/api/v1/beds", headers={"Host": "site.example"}).status_code == 403
     for headers in ({"Origin": "http://site.example"}, {"Sec-Fetch-Site": "cross-site"}):
-        assert client.post(f"/api/v1/beds/{BED}/put-away", headers=headers).status_code == 403
+        assert client.post(f"/page/beds/{BED}/put-away", headers=headers).status_code == 403
 
 
 def test_a_table_comes_as_csv_that_no_spreadsheet_runs(client):
@@ -115,8 +141,8 @@ def test_a_table_comes_as_csv_that_no_spreadsheet_runs(client):
         (f"{RECORDING}/users.csv", 404),
         (f"{RECORDING}/report?start_s=nan", 400),
         (f"{RECORDING}/report?start_s=60", 400),
-        (f"{RECORDING}/trend?start_s=9&end_s=2", 400),
-        (f"{RECORDING}/live?after_s=soon", 400),
+        (f"{FOR_PAGE}/trend?start_s=9&end_s=2", 400),
+        (f"{FOR_PAGE}/live?after_s=soon", 400),
     ],
 )
 def test_a_bad_request_is_told_why(client, url, status):

@@ -8,7 +8,7 @@ CREATE TABLE beds (
         state TEXT,  -- the last state message
         put_away INTEGER NOT NULL DEFAULT 0
     );
-INSERT INTO "beds" VALUES('b',1800000000.0,'{"online":true,"connection":"0123456789abcdef","connected_s":0.0,"recording":"0123456789abcdef","time_s":100.0,"link":"ok","index_state":"ok","ai_percent":2.0,"timing_percent":5.0,"limit_percent":10.0,"dominant_type":"","conditions":[],"priority":"","paused_s":0.0}',0);
+INSERT INTO "beds" VALUES('b',1800000000.0,'{"online":true,"connection":"0123456789abcdef","connected_s":0.0,"recording":"0123456789abcdef","time_s":100.0,"link":"ok","index_state":"ok","ai_percent":2.0,"timing_percent":5.0,"threshold_percent":10.0,"dominant_type":"","conditions":[],"priority":"","paused_s":0.0}',0);
 CREATE TABLE files (
         id INTEGER PRIMARY KEY,
         recording INTEGER NOT NULL,

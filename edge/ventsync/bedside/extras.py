@@ -42,9 +42,9 @@ def ward_observers(settings: dict[str, Any], forgiving: bool) -> tuple[list[Obse
     if not settings["ward.host"]:
         return [], ""
     try:
-        from ventsync.ward.publisher import make_observer
+        from ventsync.ward.publisher import Publisher
 
-        return list(filter(None, [make_observer(settings)])), ""
+        return [Publisher(settings)], ""
     except Exception as error:
         if not forgiving:
             raise

@@ -1,5 +1,6 @@
 """Reads a file that may be growing, torn at its end, or holed by a power cut."""
 
+import csv
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -28,3 +29,14 @@ def whole_lines(path: Path, offset: int = 0) -> Iterator[bytes]:
                 yield block + newline
             if len(rest) > MAX_LINE_BYTES:
                 rest = b"\0"
+
+
+def cells_of(line: bytes) -> list[str]:
+    """The cells of one line, or none if it is damaged. No cell of ours spans lines."""
+    if b"\0" in line or len(line) > MAX_LINE_BYTES:
+        return []
+    try:
+        text = line.decode("utf-8").removeprefix("\ufeff").rstrip("\r")
+        return next(csv.reader([text], strict=True)) if '"' in text else text.split(",")
+    except (UnicodeDecodeError, csv.Error):
+        return []

@@ -1,6 +1,5 @@
 """Reads a recording's folder, even while it grows and whatever a power cut did to it."""
 
-import csv
 import json
 import math
 import os
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ventsync.bedside import layout
-from ventsync.bedside.lines import BLOCK_BYTES, MAX_LINE_BYTES, whole_lines
+from ventsync.bedside.lines import BLOCK_BYTES, cells_of, whole_lines
 from ventsync.bedside.waveform import Item, WaveformDecoder, cut
 from ventsync.errors import InputError, SettingError
 from ventsync.settings import ANALYSIS, checked
@@ -89,13 +88,13 @@ class Recording:
         """
         path = self.folder / name
         columns = layout.HEADERS.get(name, "").rstrip().split(",")
-        header = _cells(next(whole_lines(path), b"").partition(b"\n")[0])
+        header = cells_of(next(whole_lines(path), b"").partition(b"\n")[0])
         if header and (name not in layout.HEADERS or header[0] == columns[0]):
             columns = header
         offset = _offset_before(path, columns, start_s) if start_s > 0 else 0
         for block in whole_lines(path, offset):
             for line in block.split(b"\n")[:-1]:
-                cells = _cells(line)
+                cells = cells_of(line)
                 if not cells or len(cells) != len(columns):
                     self.rejected_lines += 1
                 elif cells != columns:
@@ -144,24 +143,13 @@ class Recording:
                 return
 
 
-def _cells(line: bytes) -> list[str]:
-    """The cells of one line, or none if it is damaged. No cell of ours spans lines."""
-    if b"\0" in line or len(line) > MAX_LINE_BYTES:
-        return []
-    try:
-        text = line.decode("utf-8").removeprefix("\ufeff").rstrip("\r")
-        return next(csv.reader([text], strict=True)) if '"' in text else text.split(",")
-    except (UnicodeDecodeError, csv.Error):
-        return []
-
-
 def _offset_before(path: Path, columns: list[str], time_s: float) -> int:
     """Bisects a table, stopping a block early since its rows are only nearly in order."""
     time_column = columns.index("start_s") if "start_s" in columns else 0
     low, high = 0, path.stat().st_size if path.exists() else 0
     while high - low > BLOCK_BYTES:
         middle = (low + high) // 2
-        cells = _cells(next(whole_lines(path, middle), b"").partition(b"\n")[0])
+        cells = cells_of(next(whole_lines(path, middle), b"").partition(b"\n")[0])
         try:
             is_before = len(cells) == len(columns) and float(cells[time_column]) < time_s
         except ValueError:

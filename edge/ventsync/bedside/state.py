@@ -6,7 +6,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class State:
-    """docs/operating.md describes each field. Fields may be added; none is renamed or removed."""
+    """Those fields that docs/operating.md lists are public: none may be renamed or removed."""
 
     running: bool = True
     recording: str = ""

@@ -17,6 +17,7 @@ VERSION = 1
 SERVICE_DIR = Path("/run/ventsync")
 WRITE_EVERY_S = 4.5
 STALE_S = 20.0
+PRIVATE_FIELDS = ("boot_id", "monotonic_s", "presses", "new_patient")
 
 
 def _boot_id() -> str:
@@ -30,9 +31,10 @@ class StatusFile(Observer):
     """Under systemd it lives in memory, and so works when the card does not."""
 
     def __init__(self, log_dir: Path) -> None:
-        runtime_dir = os.environ.get("RUNTIME_DIRECTORY", "").partition(":")[0]
-        self._path = (Path(runtime_dir) if runtime_dir else log_dir) / NAME
-        self._every_s = 0.0 if runtime_dir else WRITE_EVERY_S
+        # The folder of some other unit, which a shell may inherit, is one that nobody would read.
+        is_service = str(SERVICE_DIR) in os.environ.get("RUNTIME_DIRECTORY", "").split(":")
+        self._path = (SERVICE_DIR if is_service else log_dir) / NAME
+        self._every_s = 0.0 if is_service else WRITE_EVERY_S
         self._owner = {"version": VERSION, "pid": os.getpid(), "boot_id": _boot_id()}
         self._due_s = 0.0
         self._news: object = None
@@ -59,7 +61,8 @@ def read_status(folder: Path) -> dict[str, Any] | None:
     except (OSError, ValueError, KeyError, TypeError):
         return None
     monitor = "stopped" if not lives else "not_responding" if is_stale else "running"
-    return {**status, "monitor": monitor, "running": monitor == "running"}
+    public = {name: value for name, value in status.items() if name not in PRIVATE_FIELDS}
+    return {**public, "monitor": monitor, "running": monitor == "running"}
 
 
 def _lives(pid: int) -> bool:

@@ -1,6 +1,7 @@
 """`ventsync monitor`: puts a feed, a panel and the log together, and runs them."""
 
 import argparse
+import io
 import math
 import signal
 import sys
@@ -67,7 +68,7 @@ def _positive(text: str) -> float:
 
 
 def _speed(text: str) -> float:
-    return math.inf if text in ("max", "0", "inf") else _positive(text)
+    return math.inf if text in ("max", "0") else _positive(text)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -94,6 +95,9 @@ def run(args: argparse.Namespace) -> int:
     if settings["log.episode_reports"]:
         extras.append(episodes)
 
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal that lacks a letter must still show the alarm.
+        sys.stdout.reconfigure(errors="replace")
     # The loop and the sounder get their turn within a millisecond of a busy display.
     sys.setswitchinterval(0.001)
     board, panels = _panel(args.board, settings)

@@ -37,7 +37,7 @@ def _status(state: BedState | None) -> str:
         return state.priority if state.priority in ("high", "low") else "medium"
     if state.link != "ok" or state.index_state != "ok" or state.ai_percent is None:
         return "unjudged"
-    return "raised" if state.ai_percent >= state.limit_percent else "calm"
+    return "raised" if state.ai_percent >= state.threshold_percent else "calm"
 
 
 class Board:

@@ -48,7 +48,7 @@ class BedState:
     index_state: str
     ai_percent: float | None
     timing_percent: float | None
-    limit_percent: float
+    threshold_percent: float
     dominant_type: str
     conditions: list[str]
     priority: str
@@ -218,7 +218,7 @@ def _state(members: dict[str, Any]) -> BedState | Offline:
         index_state=word("index_state"),
         ai_percent=_number_or_none(members, "ai_percent", 1000),
         timing_percent=_number_or_none(members, "timing_percent", 1000),
-        limit_percent=_number(members, "limit_percent", 0, 100),
+        threshold_percent=_number(members, "threshold_percent", 0, 100),
         dominant_type=word("dominant_type"),
         conditions=[_text(each, "condition") for each in _member(members, "conditions", list, 32)],
         priority=word("priority"),

@@ -25,11 +25,6 @@ CLOSE_WAIT_S = 1.5
 UNANSWERED_OFFERS = 3
 
 
-def make_observer(settings: dict[str, Any]) -> "Publisher | None":
-    """A running publisher, or None where no broker is set."""
-    return Publisher(settings) if settings["ward.host"] else None
-
-
 def _percent(value: float | None) -> float | None:
     return round(value, 2) if value is not None and math.isfinite(value) else None
 
@@ -146,7 +141,7 @@ class Publisher(Observer):
             index_state=state.index_state,
             ai_percent=_percent(state.ai_percent),
             timing_percent=_percent(state.timing_percent),
-            limit_percent=state.threshold_percent,
+            threshold_percent=state.threshold_percent,
             dominant_type=state.dominant_type,
             conditions=list(state.conditions),
             priority=state.priority,

@@ -1,12 +1,14 @@
 """Reads a recording's tables by byte offset, while they grow."""
 
-import csv
 import json
 import os
 import re
 import secrets
 from pathlib import Path
 
+from ventsync.bedside.append_file import sync_folder
+from ventsync.bedside.folder import replace_file
+from ventsync.bedside.lines import cells_of
 from ventsync.ward import topics
 from ventsync.ward.messages import ID, Rows, sound_columns, sound_row
 
@@ -27,10 +29,8 @@ def new_id() -> str:
 def write_mark(folder: Path, unit: str, bed: str, recording: str) -> None:
     """Notes whose recording this is. A box that moves must not send it as another bed's."""
     mark = {"version": MARK_VERSION, "unit": unit, "bed": bed, "recording": recording}
-    with open(folder / MARK_FILE, "w", encoding="utf-8") as file:
-        file.write(json.dumps(mark) + "\n")
-        file.flush()
-        os.fsync(file.fileno())
+    replace_file(folder / MARK_FILE, json.dumps(mark) + "\n")
+    sync_folder(folder)
 
 
 def read_mark(folder: Path, unit: str, bed: str) -> str:
@@ -41,14 +41,6 @@ def read_mark(folder: Path, unit: str, bed: str) -> str:
         return str(mark["recording"]) if ours and ID.fullmatch(mark["recording"]) else ""
     except (OSError, ValueError, KeyError, TypeError):
         return ""
-
-
-def _cells(line: bytes) -> list[str]:
-    try:
-        text = line.decode().rstrip("\r")
-        return next(csv.reader([text])) if '"' in text else text.split(",")
-    except (UnicodeDecodeError, csv.Error):
-        return []
 
 
 def _may_leave(setting: dict[str, str]) -> bool:
@@ -92,7 +84,7 @@ class Tail:
         offsets, rows = [], []
         offset, time_at = start, columns.index(topics.TABLES[self._table])
         for line in data[:length].split(b"\n")[:-1]:
-            row = _cells(line)
+            row = cells_of(line)
             if sound_row(row, len(columns), time_at) and (
                 self._table != "vent_settings" or _may_leave(dict(zip(columns, row)))
             ):
@@ -105,8 +97,8 @@ class Tail:
     def _header(self) -> list[str]:
         if not self._columns:
             line, newline, _ = self._read(0, BATCH_BYTES).partition(b"\n")
-            if newline and sound_columns(self._table, _cells(line)):
-                self._columns = _cells(line)
+            if newline and sound_columns(self._table, cells_of(line)):
+                self._columns = cells_of(line)
         return self._columns
 
     def _read(self, start: int, length: int) -> bytes:

@@ -1,4 +1,4 @@
-"""The ward's routes. docs/ward.md describes each."""
+"""The ward's routes. docs/ward.md describes those under /api/v1."""
 
 import math
 import sqlite3
@@ -14,7 +14,6 @@ from werkzeug.exceptions import HTTPException
 from ventsync.alarm import catalog
 from ventsync.errors import VentsyncError
 from ventsync.files.tables import text_cell
-from ventsync.results import EVENT_TYPES
 from ventsync.settings import ANALYSIS
 from ventsync.ward import database, history, period, topics
 from ventsync.ward.board import STATUSES, Board
@@ -32,7 +31,7 @@ _ASSET_TYPES = {".js": "text/javascript", ".css": "text/css"}
 _WORDS = {
     "statuses": STATUSES,
     "conditions": {each.name: vars(each) for each in catalog.CONDITIONS},
-    "types": {each: each.replace("_", " ").capitalize() for each in EVENT_TYPES},
+    "types": catalog.TYPE_WORDS,
 }
 
 
@@ -53,7 +52,7 @@ def _described(recording: StoredRecording, span_s: tuple[float, float]) -> dict[
         "behind_bytes": recording.behind_bytes,
         "first_s": span_s[0],
         "last_s": span_s[1],
-        "limit_percent": recording.settings.get("alarm.ai_percent"),
+        "threshold_percent": recording.settings.get("alarm.ai_percent"),
         "episodes": recording.episodes()[:MAX_EPISODES],
     }
 
@@ -174,20 +173,21 @@ def new_app(routes: Routes) -> Flask:
     app = Flask(__name__, static_folder=None, template_folder=PAGE)
     app.config["MAX_CONTENT_LENGTH"] = 4096
     app.json.sort_keys = False  # type: ignore[attr-defined]
-    recording = "/api/v1/beds/<bed>/recordings/<name>"
+    recording = "beds/<bed>/recordings/<name>"
     for rule, view in {
+        "/api/v1/beds": routes.beds,
+        "/api/v1/beds/<bed>": routes.bed,
+        f"/api/v1/{recording}/report": routes.report,
+        f"/api/v1/{recording}/<table>.csv": routes.table,
+        # The rest serve the page alone, and may change with it.
         "/": routes.page,
         "/assets/<name>": routes.asset,
-        "/api/v1/beds": routes.beds,
-        "/api/v1/trends": routes.trends,
-        "/api/v1/beds/<bed>": routes.bed,
-        f"{recording}/live": routes.live,
-        f"{recording}/trend": routes.trend,
-        f"{recording}/report": routes.report,
-        f"{recording}/<table>.csv": routes.table,
+        "/page/trends": routes.trends,
+        f"/page/{recording}/live": routes.live,
+        f"/page/{recording}/trend": routes.trend,
     }.items():
         app.get(rule)(view)  # type: ignore[type-var]
-    app.post("/api/v1/beds/<bed>/put-away")(routes.put_away)
+    app.post("/page/beds/<bed>/put-away")(routes.put_away)
 
     @app.errorhandler(HTTPException)
     def refuse(error: HTTPException) -> ResponseReturnValue:

@@ -1,7 +1,7 @@
 // One bed opened: its readings, live waveforms, period and alarm history.
 
 import { beds, describe } from "./beds.js";
-import { bedUrl, byId, element, getJson, recordingUrl, repeat, setText, typeWords } from "./common.js";
+import { API, PAGE, bedUrl, byId, element, getJson, recordingUrl, repeat, setText, typeWords } from "./common.js";
 import { showHistory } from "./history.js";
 import { resetPeriod, showPeriod } from "./period.js";
 import { Waves } from "./waves.js";
@@ -19,14 +19,14 @@ async function pollLive(mine) {
   const bed = beds.get(name);
   if (!bed?.recording) return;
   const after_s = mine.follow(bed.recording);
-  const live = await getJson(`${recordingUrl(name, bed.recording)}/live?after_s=${after_s}`);
+  const live = await getJson(`${recordingUrl(PAGE, name, bed.recording)}/live?after_s=${after_s}`);
   if (mine !== waves) return;
   mine.add(live.chunks, live.events);
   breath = live.breath;
 }
 
 async function pollHistory(mine) {
-  const { bed, recordings } = await getJson(bedUrl(name));
+  const { bed, recordings } = await getJson(bedUrl(API, name));
   if (mine !== waves) return;
   const now = beds.get(bed);
   const live = now && describe(now).status !== "stale" ? now.recording : null;
@@ -94,6 +94,6 @@ byId("freeze").addEventListener("click", ({ target }) => {
   target.setAttribute("aria-pressed", String(waves.frozen));
 });
 byId("put-away").addEventListener("click", async () => {
-  const response = await fetch(`${bedUrl(name)}/put-away`, { method: "POST" });
+  const response = await fetch(`${bedUrl(PAGE, name)}/put-away`, { method: "POST" });
   if (response.ok) location.hash = "";
 });

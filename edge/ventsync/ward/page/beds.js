@@ -1,6 +1,6 @@
 // The beds as last heard. They age here in the browser, so they go stale if the server does.
 
-import { WORDS, conditionLook, conditionWords, duration, getJson, typeWords } from "./common.js";
+import { API, PAGE, WORDS, conditionLook, conditionWords, duration, getJson, typeWords } from "./common.js";
 
 export const beds = new Map();
 export const server = { answer: null, heard: null };
@@ -11,14 +11,14 @@ export const since_s = (then) => Math.max(performance.now() - then.steady, Date.
 
 export async function pollBeds() {
   const asked = stamp();
-  const answer = await getJson(`api/v1/beds?cursor=${server.answer?.cursor ?? ""}`);
+  const answer = await getJson(`${API}/beds?cursor=${server.answer?.cursor ?? ""}`);
   if (answer.complete) beds.clear();
   for (const bed of answer.beds) beds.set(bed.bed, { ...bed, asked });
   Object.assign(server, { answer, heard: asked });
 }
 
 export async function pollTrends() {
-  const { trends } = await getJson("api/v1/trends");
+  const { trends } = await getJson(`${PAGE}/trends`);
   server.trends = new Map(trends.map((trend) => [trend.bed, trend]));
 }
 

@@ -12,8 +12,9 @@ export function element(tag, text = "", properties = {}) {
   return Object.assign(document.createElement(tag), { textContent: text }, properties);
 }
 
-export const bedUrl = (bed) => `api/v1/beds/${encodeURIComponent(bed)}`;
-export const recordingUrl = (bed, recording) => `${bedUrl(bed)}/recordings/${recording}`;
+export const [API, PAGE] = ["api/v1", "page"]; // the public routes, and those of this page alone
+export const bedUrl = (root, bed) => `${root}/beds/${encodeURIComponent(bed)}`;
+export const recordingUrl = (root, bed, recording) => `${bedUrl(root, bed)}/recordings/${recording}`;
 export const bedLink = (bed) => `#bed=${encodeURIComponent(bed)}`;
 
 export async function getJson(url) {
@@ -64,7 +65,7 @@ export function timeText(recording, time_s, form) {
   return clockText(recording.start_clock + time_s, form);
 }
 
-function sentence(name) {
+export function sentence(name) {
   const words = name.toLowerCase().replaceAll("_", " ");
   return words.charAt(0).toUpperCase() + words.slice(1);
 }

@@ -1,6 +1,6 @@
 // The chart of a whole recording, on which the period of a report is chosen.
 
-import { byId, conditionLook, duration, element, getJson, recordingUrl, timeText, trendPaths } from "./common.js";
+import { API, PAGE, byId, conditionLook, duration, element, getJson, recordingUrl, timeText, trendPaths } from "./common.js";
 
 const [LEFT, RIGHT, TOP, BOTTOM, LANE] = [40, 10, 12, 22, 8];
 const TICKS_S = [30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, 86400, 604800, 2592000];
@@ -19,7 +19,7 @@ export function resetPeriod() {
 
 /** A report never spans two recordings: they may be of two patients. */
 export function reportUrl(name, { recording: id }, start_s, end_s, what = "report") {
-  return `${recordingUrl(name, id)}/${what}?start_s=${Math.floor(start_s)}&end_s=${Math.ceil(end_s)}`;
+  return `${recordingUrl(API, name, id)}/${what}?start_s=${Math.floor(start_s)}&end_s=${Math.ceil(end_s)}`;
 }
 
 export const recordingWords = (each) =>
@@ -29,7 +29,7 @@ export async function showPeriod(name, stored) {
   [bed, recordings] = [name, stored];
   const wanted = stored.find((each) => each.recording === picked) ?? stored[0];
   if (!wanted) return resetPeriod();
-  const fetched = await getJson(`${recordingUrl(name, wanted.recording)}/trend`);
+  const fetched = await getJson(`${recordingUrl(PAGE, name, wanted.recording)}/trend`);
   if (recordings !== stored) return;
   if (recording && recording.recording !== wanted.recording) choice = { last_s: DEFAULT_S };
   [recording, trend] = [wanted, fetched];
@@ -77,7 +77,7 @@ function draw() {
   if (!recording) return;
   chart.replaceChildren();
   const bottom = chart.clientHeight - BOTTOM - 2 * LANE;
-  const limit = recording.limit_percent;
+  const limit = recording.threshold_percent;
   const top = 10 * Math.ceil((1.05 * Math.max(19, limit ?? 0, ...trend.ai_percent)) / 10);
   const y = (value) => bottom - ((bottom - TOP) * value) / top;
   drawTimes(bottom);

@@ -34,8 +34,8 @@ function newTile(name) {
 function drawTrend(tile, bed) {
   const stored = server.trends?.get(bed.bed);
   const trend = stored?.recording === bed.recording ? stored : undefined;
-  if (tile.trend === trend && tile.limit === bed.limit_percent) return;
-  [tile.trend, tile.limit] = [trend, bed.limit_percent];
+  if (tile.trend === trend && tile.limit === bed.threshold_percent) return;
+  [tile.trend, tile.limit] = [trend, bed.threshold_percent];
   const values = trend?.ai_percent ?? [];
   const top = 10 * Math.ceil(Math.max(TREND_TOP_PERCENT, tile.limit, ...values) / 10);
   const y = (value) => 29 - (28 * value) / top;
@@ -64,7 +64,7 @@ function update(tile, bed, open) {
   setText(tile.ai, view.ai === null ? "–" : String(Math.floor(view.ai)));
   setText(tile.unit, view.ai === null ? "" : "% AI");
   setText(tile.type, view.type);
-  if (bed.limit_percent !== undefined) drawTrend(tile, bed);
+  if (bed.threshold_percent !== undefined) drawTrend(tile, bed);
   const ai = view.ai ?? 0;
   const moved = tile.rank !== view.rank;
   if (moved || Math.abs(ai - tile.sortAi) >= REORDER_PERCENT) tile.sortAi = ai;

@@ -1,6 +1,6 @@
 // Scrolling pressure and flow, with the events marked.
 
-import { typeWords } from "./common.js";
+import { sentence } from "./common.js";
 
 const WINDOW_S = 30;
 const NARROW_WINDOW_S = 15;
@@ -146,7 +146,7 @@ export class Waves {
       const at = x(+event.time_s);
       if (at < LEFT || at > width - RIGHT) continue;
       const counted = event.counted === "1";
-      const [row, label] = [counted ? 0 : 1, typeWords(event.type ?? "")];
+      const [row, label] = [counted ? 0 : 1, sentence(event.type ?? "")];
       const half = pen.measureText(label).width / 2;
       pen.fillStyle = colour(counted ? "--mark" : "--dim");
       if (at - half > taken[row]) {

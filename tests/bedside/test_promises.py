@@ -1,0 +1,96 @@
+"""What scripts and settings files may rely on. Names may be added here, and none taken away."""
+
+import argparse
+import importlib
+import json
+
+import pytest
+
+from ventsync import config
+from ventsync.alarm import catalog
+from ventsync.bedside.state import State
+from ventsync.bedside.status_file import StatusFile
+from ventsync.cli.input_flags import add_input_flags
+from ventsync.ward.settings import SERVER, WARD
+
+LOG = "--log-dir --config"
+VENTILATOR = "--port --ventilator --baud --parity --probe --settings-port"
+ANALYSIS = "--engine --ignore-markers"
+PLAYBACK = "--replay --simulate --seed --minutes --speed"
+WARD_ACTIONS = "set-up add-bed remove-bed add-reader add-user remove-user demo"
+
+SETTINGS = {
+    "ventilator": "name port baud parity probe settings_port settings_baud",
+    "log": "dir min_free_mb new_recording_after_s episode_reports",
+    "panel": "sounder pause_s gpio_chip green_pin yellow_pin red_pin blue_pin sounder_pin "
+    "button_pin lamps_active_low sounder_active_low pwm",
+    "display": "type i2c_bus i2c_address upside_down",
+    "ward": "host port tls ca_file unit bed password waveforms",
+}
+SERVER_SETTINGS = {
+    "broker": "host port tls ca_file unit username password",
+    "store": "file retention_days waveform_hours",
+    "page": "listen port stale_s behind_https",
+}
+STATUS_FIELDS = (
+    "version monitor running pid log_dir recording folder time_s synced_s uptime_s clock clock_set "
+    "ventilator port engine address link data_age_s index_state ai_percent timing_percent "
+    "threshold_percent dominant_type trend breaths rejected conditions priority paused_s details "
+    "log free_mb"
+)
+CONDITIONS = (
+    "effort_cluster asynchrony no_data unreadable_data log_failing cannot_judge card_nearly_full "
+    "bad_settings panel_failing"
+)
+
+
+def flags_and_actions(parser):
+    names = set()
+    for action in parser._actions:
+        names.update(action.option_strings)
+        if isinstance(action, argparse._SubParsersAction):
+            for name, sub in action.choices.items():
+                names |= {name, *flags_and_actions(sub)}
+    return names - {"-h", "--help"}
+
+
+def offered(add_arguments):
+    parser = argparse.ArgumentParser()
+    add_arguments(parser)
+    return flags_and_actions(parser)
+
+
+def keys(sections):
+    return {f"{section}.{name}" for section, names in sections.items() for name in names.split()}
+
+
+@pytest.mark.parametrize(
+    ("command", "page", "names"),
+    [
+        ("monitor", "operating", f"--board {ANALYSIS} {LOG} {VENTILATOR} {PLAYBACK}"),
+        ("status", "operating", f"--json {LOG}"),
+        ("selftest", "operating", f"--board --only --no-wait {LOG} {VENTILATOR}"),
+        ("ward", "ward", "--config --listen --port --host --unit --broker-port --ca-path --beds "
+                         + WARD_ACTIONS),
+    ],
+    ids=["monitor", "status", "selftest", "ward"],
+)  # fmt: skip
+def test_flags(command, page, names, manual):
+    flags = offered(importlib.import_module(f"ventsync.cli.{command}").add_arguments)
+    assert flags - offered(add_input_flags) == set(names.split()) <= manual(page)
+
+
+def test_settings(manual):
+    assert {*config.BEDSIDE, *WARD} == keys(SETTINGS)
+    assert set(SERVER) == keys(SERVER_SETTINGS) <= manual("ward")
+
+
+def test_conditions(manual):
+    assert set(catalog.BY_NAME) == set(CONDITIONS.split()) <= manual("operating")
+
+
+def test_status_fields(cli, tmp_path, manual):
+    StatusFile(tmp_path).on_state(State(log_dir=str(tmp_path)))
+    status = json.loads(cli("status", "--json", "--log-dir", tmp_path).stdout)
+    assert set(status) == set(STATUS_FIELDS.split()) <= manual("operating")
+    assert status["version"] == 1
