@@ -83,6 +83,7 @@ def servo(wave, names=("Time", "Phase", "Paw", "FLOW"), phases=("in", "hold", "o
         "Mode\tVolume Control",
         f"PEEP\t5{decimal}0\tcmH2O",
         "Tidal volume\t480\tml",
+        "O2 conc.\t40\t%",
         "",
         "[DATA]",
         "{}\t{}\t{} (cmH2O)\t{} (l/m)\tV (ml)\tTrigger".format(*names),

@@ -57,7 +57,12 @@ FORMS = {
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
     "gzip in parts": gzip.compress(CLEAN[:999].encode()) + gzip.compress(CLEAN[999:].encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
+    "fast bzip2": bz2.compress(CLEAN.encode(), 1),
     "xz": lzma.compress(CLEAN.encode()),
+    "row names of R": "".join(
+        f'"{row}" {line}\n'.removeprefix('"0" ')
+        for row, line in enumerate(table(WAVE, '"time" "flow" "pressure"', " ").splitlines())
+    ),
     "units row": table(WAVE, "Time,Flow,Paw\n[s],[L/s],[cmH2O]", flow_factor=1 / 60),
     "rate in the title": table(WAVE, "Sample rate: 100 Hz\nflow,pressure", time=None),
     "thousands": table(WAVE, "Time (ms);Flow;Paw", ";", lambda t: f"{round(t * 1000):,}"),
@@ -84,6 +89,8 @@ def test_the_python_engine_gives_the_same(read):
         ("time,flow_l_per_s,pressure_kPa", 1 / 60, 0.0980665),
         ("time,V' (L·s⁻¹),Pao (cm H₂O)", 1 / 60, 1),
         ("Elapsed time,FlowLps,PawMbar", 1 / 60, 0.980665),
+        ("Time,FlowSensor (L/s BTPS),AWP_WAV (gauge)", 1 / 60, 1),
+        ("Time,flowData (ch1),Paw [kPa] (Channel 2)", 1, 0.0980665),
         ("Time/s,Flow / L s-1,P/Pa", 1 / 60, 98.0665),
         ("Time,Servo Flow in ml/s,Servo Paw in mmHg", 1000 / 60, 0.73555913),
     ],
@@ -177,6 +184,7 @@ def test_a_bad_cell_is_a_lost_sample(read, cell):
         ("\n \n", "is empty"),
         ("time,flow,pressure\n", "no rows"),
         ("cat: no such file\n", "no recording"),
+        (bytes(range(256)) * 9, "binary data"),
         (b"PK\x03\x04" + bytes(99), "save the sheet as CSV"),
         (gzip.compress(CLEAN.encode())[:-8] + bytes(8), "compressed data is damaged"),
         (each_number(lambda cell: f"({cell[1:]})" if cell[0] == "-" else cell), "line 2 "),

@@ -104,11 +104,12 @@ def test_servo_in_any_language(read, language):
     wave = breathing(12)
     result = read(examples.servo(wave, **language))
     expected = [("start", -1) if x[0] == "start" else x for x in flat([wave.samples()])]
-    assert result.entries[3:] == expected
-    assert result.entries[:3] == [
+    assert result.entries[4:] == expected
+    assert result.entries[:4] == [
         ("setting", "mode", "Volume Control"),
         ("setting", "peep_cmh2o", "5.0"),
         ("setting", "tidal_volume_ml", "480"),
+        ("setting", "fio2_percent", "40"),
     ]
     assert (result.source.format, result.rate_hz) == ("servo-u", 100)
     assert (result.source.start_clock, result.source.notes) == (START, [])

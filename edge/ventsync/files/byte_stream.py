@@ -3,6 +3,7 @@
 import importlib
 import io
 import os
+import re
 import stat
 import sys
 import zlib
@@ -10,7 +11,7 @@ from typing import BinaryIO, cast
 
 from ventsync.errors import InputError
 
-_PACKINGS = {b"\x1f\x8b\x08": "gzip", b"BZh9": "bz2", b"\xfd7zXZ\0": "lzma"}
+_PACKINGS = {rb"\x1f\x8b\x08": "gzip", rb"BZh[1-9]1AY&": "bz2", rb"\xfd7zXZ\0": "lzma"}
 _MAX_PACKINGS = 2
 
 
@@ -84,7 +85,7 @@ class ByteStream:
         for _ in range(_MAX_PACKINGS):
             start = self._layers[-1].peek(8)
             for magic, packing in _PACKINGS.items():
-                if start.startswith(magic):
+                if re.match(magic, start):
                     unpacked = importlib.import_module(packing).open(self._layers[-1])
                     self._layers.append(_Lookahead(unpacked, packing))
 

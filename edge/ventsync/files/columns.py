@@ -12,9 +12,12 @@ from ventsync.files.units import Quantity, fold
 _BY_UNIT, _BY_WORD, _EXACT = 1, 2, 3
 _MAX_NAME = 120
 _BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
+# What may stand with a unit, or in its place, and says nothing of the scale.
+_CONDITIONS = re.compile(r"\b(btps|atp[sd]|stpd|gauge|ch(annel)? ?\d+)\b", re.IGNORECASE)
 _QUALIFIERS = (
     "airways?|aw|ao|air|prox|proximal|mouth|vent|ventilator|resp|respiratory|patient|measured|raw|"
     "signal|wave|waveform|curve|rate|elapsed|relative|rel|abs|absolute|unix|epoch|utc|local|sample|"
+    "sensor|data|values?|"
     "atemwegs?|luftweg|des|de|la|en|las|vias?|aereas?|voies|aeriennes|vie|aeree|in|气道|気道内?"
 )
 # Other signals that share a word or a unit with ours.
@@ -50,9 +53,9 @@ FLOW = Role(
 PRESSURE = Role(
     "pressure",
     units.PRESSURE,
-    "pressure|paw|pao|pva|pairway|druck|atemwegsdruck|beatmungsdruck|presion|pression|pressione|"
-    "pressao|druk|tryck|trykk|tryk|paine|cisnienie|tlak|basınc|давление|压力|圧力|압력",
-    "p|press|pres|awp|pvent|pprox|pmo|pmask|压|圧",
+    "pressure|paw|pao|pva|awp|pairway|druck|atemwegsdruck|beatmungsdruck|presion|pression|"
+    "pressione|pressao|druk|tryck|trykk|tryk|paine|cisnienie|tlak|basınc|давление|压力|圧力|압력",
+    "p|press|pres|pvent|pprox|pmo|pmask|压|圧",
 )
 PMUS = Role("pmus", units.PRESSURE, "pmus|pmusc|musclepressure", "pmus")
 DATE = re.compile(r"date|datum|fecha|data|dato|day|дата|日期|日付")
@@ -71,8 +74,9 @@ def _words(name: str) -> list[str]:
 
 def _split_unit(name: str, quantity: Quantity) -> tuple[list[str], str]:
     """The words of a name, and its unit: in brackets, or else its last words."""
-    bracketed = _BRACKETS.findall(name[:_MAX_NAME])
-    words = _words(_BRACKETS.sub(" ", name[:_MAX_NAME]))
+    name = _CONDITIONS.sub("", name[:_MAX_NAME])
+    bracketed = [text.strip(" ,") for text in _BRACKETS.findall(name)]
+    words = _words(_BRACKETS.sub(" ", name))
     for text in bracketed:
         if quantity.factor(text):
             return words, text
@@ -80,7 +84,7 @@ def _split_unit(name: str, quantity: Quantity) -> tuple[list[str], str]:
         unit = " ".join(words[start:])
         if quantity.factor(unit) or quantity.factor(unit.removesuffix(" 1")):
             return words[:start], unit.removesuffix(" 1")
-    return words, bracketed[-1].strip() if bracketed else ""
+    return words, next(filter(None, reversed(bracketed)), "")
 
 
 def _fit(name: str, role: Role) -> tuple[int, str]:

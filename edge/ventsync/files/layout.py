@@ -18,6 +18,8 @@ _DELIMITERS = (b"\t", b";", b"|", b",", b" ")
 _SAMPLE_ROWS = 60
 _MAX_HEADER_CELLS = 5000
 _NUMBER = re.compile(rb"[-+]?[.,]?\d[\d.,' ]{0,40}([eE][-+]?\d+)?|.{0,30}\d:\d\d.{0,30}")
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x1f]")
+_MAX_CONTROLS = 20  # in a thousand bytes of text; random bytes have a hundred
 # A mark that cannot be a thousands separator.
 _SURE_MARK = re.compile(rb"(?:^[-+]?(?:0?|\d{4,})([.,])\d)|([.,])(?:\d{0,2}|\d{4,}|\d+[eE].*)$")
 _BOTH_MARKS = re.compile(rb"\d[.,' ]\d{3}([.,])\d+$")
@@ -135,6 +137,8 @@ def _find_header(lines: list[bytes], delimiter: bytes) -> tuple[int, list[str]] 
 
 
 def _why_no_table(lines: list[bytes]) -> InputError:
+    if len(_CONTROL.findall(b"".join(lines), 0, 1000)) > _MAX_CONTROLS:
+        return InputError("is binary data in no known format; save time, flow and pressure as CSV")
     for delimiter in _DELIMITERS[:-1]:
         header = _find_header(lines[:_SAMPLE_ROWS], delimiter)
         if header and columns.header_score(header[1]):
@@ -166,6 +170,8 @@ def sniff(head: bytes) -> tuple[Layout, int]:
     width = min(max(map(count_filled, rows)), MAX_COLUMNS)
     if not header or not columns.header_score(names):
         above = next(n for n, line in enumerate(lines) if _is_data(split_cells(line, delimiter)))
+    elif width == len(names) + 1 and lines[above].startswith(b'"1"' + delimiter):
+        names.insert(0, "")  # R numbers the rows, and gives that column no name
     elif width > len(split_cells(lines[header[0]], delimiter)):
         cause = "; decimal commas need quotes, or semicolons between the columns"
         raise InputError(

@@ -124,7 +124,7 @@ class _Judge:
         if self._options.flow_unit:
             return ""
         unit = self._channels.flow.unit
-        reading = f"read as {unit or 'L/min'}, the flow peaks at {window.peak_lpm:.3g} L/min"
+        reading = f"read as {unit or 'L/min'}, the flow peaks at {window.peak_lpm:.4g} L/min"
         if window.peak_lpm < (_MIN_LABELLED_PEAK_LPM if unit else _MIN_PEAK_LPM):
             return f"{reading}, which is too little: it may be in L/s; say with --flow-unit"
         both_ways_lpm = min(window.flow_high, -window.flow_low)  # a disconnection is one way
@@ -136,7 +136,7 @@ class _Judge:
         if self._options.pressure_unit:
             return ""
         unit, peak = self._channels.pressure.unit, window.pressure_high
-        reading = f"read as {unit or 'cmH2O'}, the pressure peaks at {peak:.3g} cmH2O"
+        reading = f"read as {unit or 'cmH2O'}, the pressure peaks at {peak:.4g} cmH2O"
         if max(peak, -window.pressure_low) > _MAX_PEAK_CMH2O:
             return f"{reading}, which is too much: it may be in Pa; say with --pressure-unit"
         if 0 < peak < _MIN_PEAK_CMH2O and window.pressure_moves and window.breaths:

@@ -27,7 +27,7 @@ _SETTINGS = (  # our name, a pattern for the export's name, and one for its unit
     ("peep_cmh2o", r"peep|pep|пдкв", r"cmh2o"),
     ("tidal_volume_ml", r".*", r"ml"),
     ("rate_per_min", r".*", r"(?!m?l\b).+/min"),
-    ("o2_percent", r".*o2.*", r"%"),
+    ("fio2_percent", r".*o2.*", r"%"),
 )
 
 
