@@ -22,6 +22,11 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _MAX_GAP_S = 366 * 86400.0
+_READING = (
+    *("input_format", "encoding", "rate_hz", "flow_sign", "date_order"),
+    *("time_column", "flow_column", "pressure_column", "phase_column"),
+    *("time_unit", "flow_unit", "pressure_unit"),
+)
 
 
 class Analysis:
@@ -226,6 +231,10 @@ def analyze_file(
 
     `reading` takes the flags for reading files as keywords, such as `flow_unit="L/s"`.
     """
+    if hasattr(path, "read"):  # its lines would be taken for file names
+        raise InputError("give the file's path, not an open file")
+    if unknown := reading.keys() - _READING:
+        raise SettingError(f"unknown keyword {min(unknown)}; there are {', '.join(_READING)}")
     paths = [Path(path)] if isinstance(path, str | os.PathLike) else [Path(each) for each in path]
     if not paths:
         raise InputError("there is no file to analyse")

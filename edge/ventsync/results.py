@@ -20,11 +20,28 @@ ARTEFACT = "artefact"
 INDEX_TYPES = (INEFFECTIVE_EFFORT, DOUBLE_TRIGGER, REVERSE_TRIGGER, AUTO_TRIGGER)
 TIMING_TYPES = (DELAYED_TRIGGER, EARLY_CYCLING, LATE_CYCLING, FLOW_STARVATION)
 EVENT_TYPES = INDEX_TYPES + TIMING_TYPES + (ASYNCHRONOUS_BREATH, ARTEFACT)
+# The types that each method can name.
+METHOD_TYPES: "dict[str, tuple[str, ...]]" = {
+    "alien": (ASYNCHRONOUS_BREATH,),
+    "chen": (INEFFECTIVE_EFFORT,),
+    "elastance": (ASYNCHRONOUS_BREATH,),
+    "ventilateview": (INEFFECTIVE_EFFORT, DOUBLE_TRIGGER),
+    "ventsync": INDEX_TYPES + TIMING_TYPES + (ARTEFACT,),
+}
 
 NAN = float("nan")
 
 
-class Breath:
+class _Record:
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        names = self.__slots__ or getattr(type(self), "__annotations__", ())
+        cells = [f"{name}={getattr(self, name, None)!r}" for name in names]
+        return f"{type(self).__name__}({', '.join(cells)})"
+
+
+class Breath(_Record):
     """One breath, from the start of its inspiration to the start of the next.
 
     A measurement that cannot be made is NaN. docs/formats.md describes each field.
@@ -59,10 +76,10 @@ class Breath:
     effort_cmh2o: float
 
 
-class Event:
+class Event(_Record):
     """One finding of one method, with its evidence: `rule` put `value` beyond `threshold`.
 
-    `size` is in `size_unit` (effort in cmH2O, stacked volume in mL), or NaN with an empty unit.
+    `size` is in `size_unit` (cmH2O of effort, mL stacked, s off time), or NaN with an empty unit.
     `counted` says whether the event adds to its method's asynchrony index.
     """
 
@@ -104,7 +121,7 @@ class Event:
         self.counted = counted
 
 
-class IndexPoint:
+class IndexPoint(_Record):
     """The sliding window at one moment. Both indices are NaN unless `state` is "ok"."""
 
     __slots__ = (
@@ -130,7 +147,7 @@ class IndexPoint:
     dominant_type: str  # the commonest counted type, or ""
 
 
-class AlarmChange:
+class AlarmChange(_Record):
     """A condition starts, is paused or ends. `value` is what was measured, or NaN."""
 
     __slots__ = ("time_s", "condition", "state", "value")

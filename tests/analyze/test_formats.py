@@ -13,9 +13,11 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from tests.analyze.waves import breath, pb_text
-from ventsync import Event, analyze_file
+from ventsync import Event, analyze_arrays, analyze_file
 from ventsync.files import tables
 from ventsync.files.row_text import WORD, RowText
+from ventsync.report import wording
+from ventsync.simulate import STORIES, random_scenario, simulate
 
 VERSION_1 = {
     "breaths.csv": "breath,vent_breath,start_s,ti_s,te_s,tvi_ml,tve_ml,pip_cmh2o,peep_cmh2o,"
@@ -77,6 +79,21 @@ def test_the_summary(folder):
     assert summary["methods"]["chen"] == chen
     keys = {*summary, *(key for totals in summary["methods"].values() for key in totals)}
     assert [key for key in keys if f"`{key}`" not in PAGE.read_text()] == []
+
+
+def test_every_rule_and_unit_is_documented_and_has_words_in_the_report():
+    events = []
+    for seed, story in enumerate(STORIES):
+        run = simulate(random_scenario(seed, 2, story))
+        # The second settings leave ALIEN's later rules something to flag, and make all a leak.
+        for settings in ({}, {"alien.max_segments": 100, "ventsync.min_exhaled_fraction": 1}):
+            found = analyze_arrays(run.flow_lpm, run.pressure_cmh2o, run.rate_hz, settings=settings)
+            events += found.events
+    rules, units = {event.rule for event in events}, {event.size_unit for event in events} - {""}
+    assert {"probability", "exhaled_fraction", "tau_s"} <= rules and {"cmH2O", "mL", "s"} <= units
+    assert [name for name in rules | units if f"`{name}`" not in PAGE.read_text()] == []
+    assert rules <= wording.RULES.keys() and set(map(str.lower, units)) <= wording.UNITS.keys()
+    assert all(event.type in wording.SIZES for event in events if event.size_unit in ("mL", "s"))
 
 
 def test_what_is_unknown_is_an_empty_cell():

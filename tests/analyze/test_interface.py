@@ -1,6 +1,7 @@
 """Pins the public interface: a change that fails here breaks users' programs."""
 
 import inspect
+import io
 import math
 import pickle
 import re
@@ -69,6 +70,27 @@ def test_the_attributes():
         (analysis, "breaths events alarms index gaps vent_settings summary start_clock"),
     ):
         assert [name for name in names.split() if not hasattr(instance, name)] == []
+
+
+def test_each_keyword_for_reading_is_taken(tmp_path):
+    rows = (
+        f"{n * 20},{-f / 60},{p},{int(f > 0)}\n" for n, (f, p) in enumerate(zip(FLOW, PRESSURE))
+    )
+    (tmp_path / "a").write_text("".join(rows))
+    analysis = ventsync.analyze_file(
+        tmp_path / "a",
+        **{"input_format": "csv", "encoding": "cp1251", "rate_hz": 50, "date_order": "dmy"},
+        **{"time_column": 1, "flow_column": 2, "pressure_column": 3, "phase_column": 4},
+        **{"time_unit": "ms", "flow_unit": "L/s", "pressure_unit": "cmH2O"},
+        flow_sign="negative",
+    )
+    assert analysis.breaths[1].tvi_ml == pytest.approx(500, rel=0.02)
+
+
+def test_results_print_their_values():
+    analysis = waves.analyze(WAVES)
+    assert repr(analysis.breaths[1]).startswith("Breath(breath=2, vent_breath=None, start_s=4.0,")
+    assert re.match(r"Event\(time_s=[\d.]+, breath=\d+, method='", repr(analysis.events[0]))
 
 
 def test_importing_the_package_loads_nothing_else():
@@ -160,6 +182,9 @@ def marked():
         (lambda: ventsync.analyze_file("no/such/file"), InputError, "No such file"),
         (lambda: ventsync.analyze_file([]), InputError, "no file"),
         (lambda: ventsync.analyze_file("a", flow_unit="mph"), SettingError, "flow unit"),
+        (lambda: ventsync.analyze_file("a", flow_units="L/s"), SettingError, "unknown keyword"),
+        (lambda: ventsync.analyze_file("a", pmus=True), SettingError, "unknown keyword pmus"),
+        (lambda: ventsync.analyze_file(io.StringIO("a")), InputError, "not an open file"),
         (lambda: ventsync.load_settings("alien"), SettingError, "alien-calibrated"),
         (lambda: waves.analyze(WAVES).columns("x"), SettingError, "one of breaths"),
     ],

@@ -1,6 +1,7 @@
 import json
 import os
 import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -62,6 +63,37 @@ def test_labels_beside_a_file_are_scored(evaluate):
     assert row_of(evaluate("a.txt --json").out, "chen")["ppv"] is None
 
 
+def test_labels_of_a_report_on_several_files(evaluate, here):
+    text = (here / "a.txt").read_text()
+    middle = text.index("BS", len(text) // 2)
+    (here / "1.txt").write_text(text[:middle])
+    (here / "2.txt").write_text(text[middle:])
+    flags = "--truth a.truth.csv --json --set chen.fdef_lpm=1.5"
+    joined = row_of(evaluate(f"1.txt 2.txt --join {flags}").out, "chen")
+    assert joined == row_of(evaluate(f"a.txt {flags}").out, "chen") and joined["tp"] == 4
+
+
+def test_version_1_of_the_files_stays_and_is_documented(evaluate, here):
+    evaluate("a.txt --sweep chen.fdef_lpm=1,3 --out out")
+    measures = ["sensitivity", "specificity", "ppv", "npv", "f1"]
+    counts = ["tp", "fp", "fn", "tn", *(m + end for m in measures for end in ("", "_low", "_high"))]
+    document = json.loads((here / "out/evaluation.json").read_text())
+    page = (Path(__file__).parents[2] / "docs/evaluate.md").read_text()
+    for row, keys in (
+        (document, "evaluation_version ventsync_version recordings breaths hours tolerance_s"),
+        (document["agreement"][0], "method windows bias low high false_counted"),
+        (document["sweep"], "method type best_by best area points"),
+    ):
+        assert set(keys.split()) <= set(row)
+        assert [key for key in row if f"`{key}`" not in page] == []
+    for name, rows, header in (
+        ("scores.csv", document["scores"], ["method", "type", *counts, "false_per_hour"]),
+        ("roc.csv", document["sweep"]["points"], ["setting", "value", *counts]),
+    ):
+        assert (here / "out" / name).read_text().startswith(",".join(header))
+        assert set(header) <= set(rows[0])
+
+
 def test_the_best_constant_is_found_saved_and_usable(evaluate, here):
     line = "a.txt --sweep chen.fdef_lpm=1,3,5 --save-settings best.toml --out out"
     assert "chen.fdef_lpm" in evaluate(line).out
@@ -72,7 +104,6 @@ def test_the_best_constant_is_found_saved_and_usable(evaluate, here):
     assert (
         (here / "out/roc.csv").read_text().splitlines()[1].startswith("chen.fdef_lpm,1,4,4,0,12,")
     )
-    assert (here / "out/scores.csv").read_text().startswith("method,type,tp,fp,fn,tn,sensitivity,")
     assert (here / "out/agreement.csv").read_text().splitlines() == [
         "recording,method,start_s,true_ai_percent,ai_percent",
         "a.txt,chen,0,16.666667,16.666667",
@@ -107,6 +138,8 @@ def test_a_cohort_scores_the_same_on_several_cores(evaluate, cli):
         ("a.txt --truth a.txt", "start_s, end_s, type"),
         ("a.txt --truth late.csv", "seconds from the first sample"),
         ("a.txt a.txt --truth a.truth.csv", "once for each"),
+        ("a.txt a.txt --join", "needs --truth"),
+        ("a.txt --truth a.truth.csv --pmus", "either"),
         ("a.txt --tolerance-s nan", "from 0 to 5"),
         ("--cohort 99999999", "from 1 to 10000"),
         ("--counts 1 2 3 -4", "from 0"),

@@ -79,6 +79,16 @@ def test_every_type_and_method_has_words_and_types_differ_by_more_than_colour():
     assert len({kind.code for kind in KINDS.values()}) == len(KINDS)
 
 
+@pytest.mark.parametrize("counted", [True, False])
+def test_the_index_is_defined_as_the_settings_have_it(counted):
+    contents = Contents(settings={"ventsync.count_auto_triggers": counted})
+    contents.add_rows("breaths", [breath(0.0)])
+    page = render(contents)
+    assert [("auto-triggers" in text_of(page, part)) for part in ("trends", "methods")] == [
+        counted
+    ] * 2
+
+
 def test_table_by_day_and_mode():
     contents = Contents(start_clock=datetime(2026, 3, 2, 23, 58, tzinfo=UTC), settings=SETTINGS)
     contents.add_rows("breaths", [breath(4.0 * n, auc_edrs_cmh2o_l=n) for n in range(60)])

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -47,6 +48,7 @@ _BEGINNINGS = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("files", nargs="*", type=Path, metavar="FILE", help="a recording, or a simulator's folder")
+    add("--join", action="store_true", help="read the files, in this order, as one recording")
     add("--method", action="append", choices=METHODS, help="may be repeated (default: all)")
     add(
         "--tolerance-s",
@@ -64,7 +66,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "By default: the folder's truth.csv, or NAME.truth.csv beside the file, or else the "
         "file's muscle-pressure column.",
     ).add_argument
-    add("--truth", action="append", type=Path, metavar="FILE", help="labels; once for each FILE")
+    add(
+        "--truth",
+        action="append",
+        type=Path,
+        metavar="FILE",
+        help="labels; once for each recording",
+    )
     add("--pmus", action="store_true", help="use the muscle pressure, even if there are labels")
     add("--pmus-column", metavar="COLUMN", help="its name, or its number from 1")
     add("--cohort", type=int, metavar="N", help="score on N randomised simulated patients")
@@ -93,6 +101,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input_flags(parser)
 
 
+def _recordings(args: argparse.Namespace) -> list[list[Path]]:
+    return [args.files] if args.join and args.files else [[path] for path in args.files]
+
+
 def _check(args: argparse.Namespace) -> None:
     for flag, value, lowest, highest in (
         ("--tolerance-s", args.tolerance_s, 0, MAX_TOLERANCE_S),
@@ -105,8 +117,14 @@ def _check(args: argparse.Namespace) -> None:
         raise VentsyncError("name recordings to score, or try simulated ones with --cohort 20")
     if Path("-") in args.files:
         raise VentsyncError("evaluate may read a recording several times, so it needs a file")
-    if args.truth and (len(args.truth) != len(args.files) or args.pmus or args.pmus_column):
-        raise VentsyncError("give --truth once for each recording, and without --pmus")
+    muscle = args.pmus or args.pmus_column
+    if args.truth and muscle:
+        raise VentsyncError("the truth is either labels or muscle pressure: give --truth or --pmus")
+    if args.truth and len(args.truth) != len(_recordings(args)):
+        raise VentsyncError("give --truth once for each recording; --join makes the files one")
+    # Labels found beside the first file would cover that file alone.
+    if args.join and not (args.truth or muscle):
+        raise VentsyncError("--join needs --truth or --pmus")
     if not args.sweep and (args.save_settings or args.sweep_type):
         raise VentsyncError("--save-settings and --sweep-type need --sweep")
     resolve_engine(args.engine)
@@ -123,8 +141,8 @@ def _check(args: argparse.Namespace) -> None:
 
 def _cases(args: argparse.Namespace) -> list[Case]:
     options, muscle = input_options(args), bool(args.pmus or args.pmus_column)
-    labels = args.truth or [None] * len(args.files)
-    cases: list[Case] = [find_case(*pair, muscle, options) for pair in zip(args.files, labels)]
+    pairs = zip_longest(_recordings(args), args.truth or ())
+    cases: list[Case] = [find_case(paths, truth, muscle, options) for paths, truth in pairs]
     return [*cases, *simulated_cases(args.cohort or 0, args.minutes, args.seed)]
 
 

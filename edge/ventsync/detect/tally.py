@@ -1,26 +1,12 @@
 """Counts over a whole recording, and each method's asynchrony index from them."""
 
-from ventsync.results import (
-    ASYNCHRONOUS_BREATH,
-    DOUBLE_TRIGGER,
-    EVENT_TYPES,
-    INEFFECTIVE_EFFORT,
-    TIMING_TYPES,
-)
+from ventsync.results import INEFFECTIVE_EFFORT, METHOD_TYPES, METHODS, TIMING_TYPES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from ventsync.results import Event
-
-_TYPES = {
-    "alien": (ASYNCHRONOUS_BREATH,),
-    "chen": (INEFFECTIVE_EFFORT,),
-    "elastance": (ASYNCHRONOUS_BREATH,),
-    "ventilateview": (INEFFECTIVE_EFFORT, DOUBLE_TRIGGER),
-    "ventsync": tuple(kind for kind in EVENT_TYPES if kind != ASYNCHRONOUS_BREATH),
-}
 
 
 def _percent(part: int, whole: int) -> "float | None":
@@ -32,8 +18,8 @@ class Tally:
         self.judged_breaths = 0  # whole ones, which the published methods judge
         self.usable_breaths = 0  # those that are no artefact either
         self.usable_ticks = 0
-        self._counts = {method: {kind: 0 for kind in _TYPES[method]} for method in _TYPES}
-        self._uncounted = {method: 0 for method in _TYPES}
+        self._counts = {method: {kind: 0 for kind in METHOD_TYPES[method]} for method in METHODS}
+        self._uncounted = {method: 0 for method in METHODS}
         self._mistimed_breaths = self._last_mistimed = 0
 
     def add(self, events: "list[Event]") -> None:

@@ -11,8 +11,8 @@ from ventsync.errors import InputError
 from ventsync.evaluate.labels import Truth, read_truth
 from ventsync.evaluate.muscle import truth_from_muscle
 from ventsync.evaluate.scoring import TOLERANCE_S, Score, score_recording
+from ventsync.files.joined import open_joined
 from ventsync.files.options import InputOptions
-from ventsync.files.source import open_source
 from ventsync.results import METHODS
 
 if TYPE_CHECKING:
@@ -42,6 +42,7 @@ class FileCase:
     path: Path
     truth_path: Path | None = None
     options: InputOptions = field(default_factory=InputOptions)
+    later_parts: Sequence[Path] = ()  # the files that continue the recording
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -49,7 +50,8 @@ class FileCase:
         return str(self.path)
 
     def __iter__(self) -> "Iterator[Item]":
-        source = open_source(self.path, replace(self.options, pmus=not self.truth_path))
+        options = replace(self.options, pmus=not self.truth_path)
+        source = open_joined([self.path, *self.later_parts], options)
         yield from source.items()
         self.notes[:] = source.notes
 
@@ -60,8 +62,11 @@ class FileCase:
         return self, truth
 
 
-def find_case(path: Path, truth_path: Path | None, muscle: bool, options: InputOptions) -> FileCase:
+def find_case(
+    paths: Sequence[Path], truth_path: Path | None, muscle: bool, options: InputOptions
+) -> FileCase:
     """Looks for labels where the simulator puts them, and in NAME.truth.csv."""
+    path, *later_parts = paths
     if path.is_dir():
         beside = [path / TRUTH_FILE]
         path = next((each for each in sorted(path.glob("waveform.*")) if each.is_file()), path)
@@ -71,7 +76,7 @@ def find_case(path: Path, truth_path: Path | None, muscle: bool, options: InputO
         beside += [path.with_name(TRUTH_FILE)] if path.stem == "waveform" else []
     if not (truth_path or muscle):
         truth_path = next((each for each in beside if each.is_file()), None)
-    return FileCase(path, truth_path, options)
+    return FileCase(path, truth_path, options, later_parts)
 
 
 @dataclass(frozen=True)

@@ -23,11 +23,8 @@ MIN_WINDOW_BREATHS = 10
 
 # Every method is also scored on whether a breath held asynchrony of any kind.
 KNOWN_TYPES = {
-    "alien": (),
-    "chen": (INEFFECTIVE_EFFORT,),
-    "elastance": (),
-    "ventilateview": (INEFFECTIVE_EFFORT, results.DOUBLE_TRIGGER),
-    "ventsync": (*results.INDEX_TYPES, *results.TIMING_TYPES, ARTEFACT),
+    method: tuple(kind for kind in kinds if kind != ASYNCHRONOUS_BREATH)
+    for method, kinds in results.METHOD_TYPES.items()
 }
 # These are timed at a breath's start, which the labeller and the pipeline see slightly apart.
 _AT_BREATH_START = (

@@ -22,6 +22,7 @@ from ventsync.report.overview import episode, overview, tally
 from ventsync.report.payload import payload
 from ventsync.report.times import Clock, duration
 from ventsync.report.track import WINDOW_S
+from ventsync.results import METHOD_TYPES
 from ventsync.version import VERSION
 
 __all__ = ["MAX_BYTES", "content_security_policy", "render"]
@@ -105,6 +106,7 @@ def _figures(
             method: tally(method, findings.breaths, findings.events_of(method))
             for method in contents.methods
         },
+        "method_types": METHOD_TYPES,
         "types": types,
         "examples": {name: drawings.example(findings, contents.waveform, name) for name in types},
         "alarms": [

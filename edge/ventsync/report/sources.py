@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ventsync.analysis import changed_settings
-from ventsync.bedside.recording import Recording, is_recording
+from ventsync.bedside.recording import Recording
 from ventsync.engine import new_pipeline
 from ventsync.files.joined import open_joined
 from ventsync.files.options import InputOptions
@@ -37,7 +37,7 @@ def from_files(
 ) -> Contents:
     """Analyses the files as one recording, from its start, as `ventsync analyze --join` does."""
     source = open_joined(paths, options)
-    settings = {**(Recording(paths[0]).settings if is_recording(paths[0]) else {}), **settings}
+    settings = source.settings | settings
     pipeline = new_pipeline(settings, options.engine, keep_index=True, keep_effort=True)
     # Only the names: folders often name patients.
     name = "standard input" if str(paths[0]) == "-" else paths[0].resolve().name

@@ -1,5 +1,6 @@
 """What the page calls each type of event, method and alarm, and what it says about them."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 
@@ -143,8 +144,7 @@ SIZES = {
 METHOD_NOTES = {
     "ventsync": (
         "Efforts and their timing, as read by a small model trained on simulated patients.",
-        "Ineffective efforts and double, reverse and auto-triggers, over usable breaths plus "
-        "ineffective efforts.",
+        "Ineffective efforts and {triggers}, over usable breaths plus ineffective efforts.",
     ),
     "ventilateview": (
         "Short expirations, and bumps in expiratory flow.",
@@ -163,13 +163,6 @@ METHOD_NOTES = {
         "Flagged breaths over all breaths. As published, it flags most real breaths.",
     ),
 }
-METHOD_TYPES = {
-    "ventsync": tuple(name for name in KINDS if name != "asynchronous_breath"),
-    "ventilateview": ("ineffective_effort", "double_trigger"),
-    "chen": ("ineffective_effort",),
-    "elastance": ("asynchronous_breath",),
-    "alien": ("asynchronous_breath",),
-}
 
 _CONDITIONS = {
     "asynchrony": "High asynchrony index",
@@ -184,12 +177,11 @@ UNITS = {
     "ml": "mL",
     "lpm": "L/min",
     "per_min": "/min",
-    "bpm": "/min",
     "percent": "%",
     "s": "s",
 }
 # What each rule measured. One that is missing here is shown by its own name.
-_RULES = {
+RULES = {
     "insp_flow_segments": "Rises and falls of inspiratory flow",
     "insp_pressure_segments": "Rises and falls of inspiratory pressure",
     "exp_flow_segments": "Rises and falls of expiratory flow",
@@ -210,6 +202,12 @@ def plain(name: str) -> str:
     """An identifier as words: `card_nearly_full` reads "Card nearly full"."""
     words = " ".join(_SPELLINGS.get(word, word) for word in name.split("_"))
     return words[:1].upper() + words[1:]
+
+
+def index_definition(method: str, settings: Mapping[str, object]) -> str:
+    with_auto = settings["ventsync.count_auto_triggers"]
+    triggers = "double, reverse and auto-triggers" if with_auto else "double and reverse triggers"
+    return METHOD_NOTES[method][1].format(triggers=triggers)
 
 
 def condition_name(condition: str) -> str:
@@ -238,4 +236,4 @@ def setting_words(name: str, value: str) -> str:
 def rule_words(rule: str) -> tuple[str, str]:
     """What an event's rule measured, and the unit of its value."""
     words, unit = _name_and_unit(rule)
-    return _RULES.get(rule, words), unit
+    return RULES.get(rule, words), unit

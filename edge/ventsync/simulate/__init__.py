@@ -1,4 +1,4 @@
-"""A simulated patient on a simulated ventilator, with true labels. See docs/simulator.md."""
+"""A simulated patient on a simulated ventilator, with true labels. Private to ventsync."""
 
 from ventsync.simulate.chunk import Chunk
 from ventsync.simulate.cohorts import STORIES, calm_scenario, cohort, random_scenario
