@@ -4,6 +4,8 @@ import csv
 import json
 import subprocess
 import sys
+from dataclasses import asdict
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -37,6 +39,12 @@ def test_the_same_seed_gives_the_same_bytes(cli, tmp_path):
     assert a == b and a["waveform.csv"] != c["waveform.csv"]
     assert a["waveform.csv"].startswith(b"time_s,flow_lpm,pressure_cmh2o,volume_ml,pmus_cmh2o\n")
     assert a["truth.csv"].startswith(b"start_s,end_s,type\n")
+    assert a["true_breaths.csv"].startswith(
+        b"breath,start_s,cycle_s,trigger,control,effort,in_artefact"
+    )
+    assert a["true_efforts.csv"].startswith(
+        b"effort,onset_s,peak_s,end_s,size_cmh2o,fate,in_artefact"
+    )
 
 
 @pytest.mark.parametrize(("form", "name"), [("csv", "waveform.csv"), ("pb840", "waveform.txt")])
@@ -84,6 +92,13 @@ VERSION_1 = {
         "changes": [{"time_s": 9, "ventilator": None, "drive": {"pattern": "passive"}}],
     },
 }
+
+
+def test_a_whole_scenario_of_version_1_keeps_every_setting():
+    path = Path(__file__).with_name("scenario-v1.json")
+    stored, scenario = json.loads(path.read_text())["scenario"], read_scenario(path)
+    for part in ("lung", "drive", "ventilator", "machine", "sensors", "nuisance"):
+        assert stored[part].items() <= asdict(getattr(scenario, part)).items()
 
 
 def test_version_1_opens(tmp_path):
@@ -140,6 +155,18 @@ def test_someone_elses_labels_are_not_overwritten(tmp_path):
     (tmp_path / "truth.csv").write_text("mine")
     assert run("--out", tmp_path) == 1
     assert contents(tmp_path) == {"truth.csv": b"mine"}
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("truth.csv", "start_s,end_s,type,decision\n"), ("scenario.json", json.dumps(VERSION_1))],
+)
+def test_labels_or_a_scenario_saved_over_an_earlier_run_stay(tmp_path, name, text):
+    assert run("--minutes", 0.2, "--out", tmp_path) == 0
+    (tmp_path / name).write_text(text)
+    before = contents(tmp_path)
+    assert run("--minutes", 0.2, "--seed", 1, "--out", tmp_path) == 1
+    assert contents(tmp_path) == before
 
 
 def test_a_new_run_leaves_no_waveform_of_the_old_one(tmp_path):

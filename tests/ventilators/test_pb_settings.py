@@ -14,7 +14,7 @@ def talk(bench, port, seconds):
 
 def ventilator(**options):
     port = SettingsPort(**options)
-    port.settings = {"mode": "vcv", "peep_cmh2o": "5", "vt_ml": "450"}
+    port.settings = {"mode": "vcv", "peep_cmh2o": "5", "tidal_volume_ml": "450"}
     return port
 
 
@@ -65,7 +65,7 @@ def test_only_changes_are_told():
     talk(bench, port, 10)
     assert bench.received.settings["mode"] == "A/C VC"
     del bench.items[:]
-    port.settings = {"mode": "psv", "peep_cmh2o": "5", "support_cmh2o": "12"}
+    port.settings = {"mode": "psv", "peep_cmh2o": "5", "pressure_support_cmh2o": "12"}
     talk(bench, port, 10)
     assert bench.received.changes == [
         ("mode", "SPONT PS"),

@@ -23,6 +23,13 @@ OPEN_CIRCUIT_L_S_CMH2O = 0.8
 SETTLING_S = {"cough": 1.0, "suction": 1.5, "disconnection": 2.5}
 LONGEST_COUGH_S = 1.1
 PAV_PAUSE_SHARE = 0.15  # of breaths, after which proportional assist stops to measure the lung
+# A log has the same names whether the ventilator was real or simulated.
+_LOGGED_AS = {
+    "rate_bpm": "rate_per_min",
+    "vt_ml": "tidal_volume_ml",
+    "support_cmh2o": "pressure_support_cmh2o",
+    "control_cmh2o": "inspiratory_pressure_cmh2o",
+}
 
 
 def _shown_settings(v: Ventilator) -> dict[str, str]:
@@ -34,7 +41,7 @@ def _shown_settings(v: Ventilator) -> dict[str, str]:
         names += ["assist_percent"]
     elif v.mode != "psv":
         names += ["rate_bpm", "ti_s", "vt_ml" if volume else "control_cmh2o"]
-    return {"mode": v.mode} | {name: f"{getattr(v, name):.4g}" for name in names}
+    return {"mode": v.mode} | {_LOGGED_AS.get(n, n): f"{getattr(v, n):.4g}" for n in names}
 
 
 class _Run:

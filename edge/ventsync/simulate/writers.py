@@ -8,8 +8,9 @@ import numpy as np
 
 from ventsync.errors import SettingError
 from ventsync.files.atomic import replacing
+from ventsync.files.results_folder import refuse_to_clobber
 from ventsync.simulate.chunk import Chunk
-from ventsync.simulate.edits import scenario_text
+from ventsync.simulate.edits import FORMAT, scenario_text
 from ventsync.simulate.scenario import Scenario
 
 WAVEFORMS = {"csv": "waveform.csv", "pb840": "waveform.txt"}
@@ -21,6 +22,12 @@ _TRUTH_HEADERS = {
     "truth.csv": "start_s,end_s,type\n",
     "true_breaths.csv": "breath,start_s,cycle_s,trigger,control,effort,in_artefact\n",
     "true_efforts.csv": "effort,onset_s,peak_s,end_s,size_cmh2o,fate,in_artefact\n",
+}
+_BEGINNINGS = {
+    "scenario.json": b'{\n  "format": "%s",' % FORMAT.encode(),
+    WAVEFORMS["csv"]: _WAVEFORM_HEADER.encode(),
+    WAVEFORMS["pb840"]: b"",
+    **{name: header.encode() for name, header in _TRUTH_HEADERS.items()},
 }
 
 
@@ -94,10 +101,8 @@ def write_folder(
 ) -> None:
     """The files appear when the run is complete, so a cut-off run leaves an earlier one whole."""
     stored, text = folder / "scenario.json", scenario_text(scenario)
-    if not stored.exists():
-        for name in (*WAVEFORMS.values(), *_TRUTH_HEADERS):
-            if (folder / name).exists():  # it may be a real recording, or someone's labels
-                raise SettingError(f"{folder / name} is not the simulator's: choose another folder")
+    # With no scenario beside them, they may be a real recording and someone's labels.
+    refuse_to_clobber(folder, _BEGINNINGS if stored.exists() else dict.fromkeys(_BEGINNINGS))
     same_run = stored.exists() and stored.read_bytes() == text.encode()
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:

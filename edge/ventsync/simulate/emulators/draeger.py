@@ -18,11 +18,11 @@ MODES = {
 }
 # the simulator's name: (code, factor, format)
 SETTING_CODES = {
-    "vt_ml": (0x04, 0.001, "5.3f"),
+    "tidal_volume_ml": (0x04, 0.001, "5.3f"),
     "ti_s": (0x05, 1.0, "5.2f"),
-    "rate_bpm": (0x09, 1.0, "5.1f"),
+    "rate_per_min": (0x09, 1.0, "5.1f"),
     "peep_cmh2o": (0x0B, MBAR_PER_CMH2O, "5.1f"),
-    "support_cmh2o": (0x12, MBAR_PER_CMH2O, "5.1f"),
+    "pressure_support_cmh2o": (0x12, MBAR_PER_CMH2O, "5.1f"),
 }
 
 

@@ -11,11 +11,11 @@ MODES = {  # mode, mandatory type, spontaneous type
 }
 # the simulator's name: (field of MISCF, field of MISCA, factor, format)
 FIELDS = {
-    "rate_bpm": (13, 10, 1, ".1f"),
-    "vt_ml": (14, 11, 0.001, ".3f"),
+    "rate_per_min": (13, 10, 1, ".1f"),
+    "tidal_volume_ml": (14, 11, 0.001, ".3f"),
     "peep_cmh2o": (18, 15, 1, ".1f"),
-    "support_cmh2o": (31, 26, 1, ".0f"),
-    "control_cmh2o": (46, 85, 1, ".0f"),
+    "pressure_support_cmh2o": (31, 26, 1, ".0f"),
+    "inspiratory_pressure_cmh2o": (46, 85, 1, ".0f"),
     "ti_s": (47, 86, 1, ".2f"),
 }
 LONGEST_HELD_SAMPLES = 400

@@ -27,7 +27,7 @@ CIE_CHANNELS = {
     101: Channel("pressure", 0.0651, 133.3, 4),
     113: Channel("pressure", 0.0651, 133.3, 4),
     200: Channel("measured_rate", 0.1, 0, 6),
-    300: Channel("rate_bpm", 0.1, 0, 6),
+    300: Channel("rate_per_min", 0.1, 0, 6),
     308: Channel("peep_cmh2o", 0.1, 0, 4),
     310: Channel("mode", 1, 0, 20),
 }
@@ -35,12 +35,12 @@ SCI_CHANNELS = {
     0: Channel("flow", 0.25, 4000, 2),
     1: Channel("pressure", 0.1, 200, 4),
     100: Channel("measured_rate", 0.1, 0, 6),
-    400: Channel("rate_bpm", 0.1, 0, 6),
-    406: Channel("control_cmh2o", 0.1, 0, 4),
+    400: Channel("rate_per_min", 0.1, 0, 6),
+    406: Channel("inspiratory_pressure_cmh2o", 0.1, 0, 4),
     408: Channel("peep_cmh2o", 0.1, 0, 4),
     410: Channel("mode", 1, 0, 20),
     414: Channel("fio2_percent", 0.1, 0, 7),
-    420: Channel("vt_ml", 0.2, 0, 1),
+    420: Channel("tidal_volume_ml", 0.2, 0, 1),
 }
 # the simulator's mode: its code in SCI and in CIE. The nearest to proportional assist is NAVA.
 MODES = {"pcv": (1, 2), "vcv": (4, 3), "psv": (11, 8), "simv": (12, 6), "pav": (19, 15)}
