@@ -2,7 +2,7 @@
 #include "internal.h"
 
 #define STEP_TICKS 3
-#define MIN_HEIGHT_CMH2O 0.15
+#define MIN_HEIGHT_CMH2O 0.25
 #define APART_TICKS 15
 
 /* The curve's height over its level on both sides, at a short and a long reach. */

@@ -4,7 +4,7 @@
 #include "internal.h"
 
 #define LUNG_OUTPUTS 3
-#define BREATH_OUTPUTS 12
+#define BREATH_OUTPUTS 13
 #define BUMP_OUTPUTS 2
 #define CONTEXT_INPUTS (3 * VS_SHAPE_UNITS)
 #define VERDICT_INPUTS (VS_BUMP_UNITS + VS_BREATH_UNITS)
@@ -48,8 +48,8 @@ static const uint8_t *read_breath(vs_core *core, const uint8_t *weights, int16_t
     *reading = (vs_reading){
         probability(out[0]),   probability(out[1]),    probability(out[2]), probability(out[3]),
         probability(out[4]),   probability(out[5]),    probability(out[6]), probability(out[7]),
-        probability(out[8]),   0.1 * out[9] / VS_ONE,  0.2 * out[10] / VS_ONE,
-        effort_cmh2o(out[11]),
+        probability(out[8]),   probability(out[9]),    0.1 * out[10] / VS_ONE,
+        0.2 * out[11] / VS_ONE, effort_cmh2o(out[12]),
     };
     return weights;
 }

@@ -1,4 +1,4 @@
-/* Times, volumes and pressures of one breath, and what the ventilator controlled in it. */
+/* Times, volumes and pressures of one breath. */
 #include "internal.h"
 
 #define PEEP_TICKS 5
@@ -29,30 +29,6 @@ static int inspiration_ticks(const double *flow, int n, int peak_insp, int peak_
         end--;
     }
     return end;
-}
-
-/* A set flow is a straight line; a set pressure is flat. */
-static int is_volume_control(const double *flow, const double *pressure, int ticks, double peep) {
-    int from = ticks * 3 / 10, to = ticks * 9 / 10, n = to - from;
-    if (n < 6) {
-        return 0;
-    }
-    double mean_flow = vs_sum(flow, from, to) / n, mean_pressure = vs_sum(pressure, from, to) / n;
-    double tt = 0.0, tq = 0.0, qq = 0.0, pp = 0.0;
-    for (int i = from; i < to; i++) {
-        double t = i - 0.5 * (from + to - 1), q = flow[i] - mean_flow;
-        double p = pressure[i] - mean_pressure;
-        tt += t * t;
-        tq += t * q;
-        qq += q * q;
-        pp += p * p;
-    }
-    double flow_spread = sqrt(qq / n), pressure_spread = sqrt(pp / n);
-    double bend = sqrt(vs_max(qq - tq * tq / tt, 0.0) / n);
-    if (pressure_spread < vs_max(0.04 * (mean_pressure - peep), 0.4)) {
-        return 0;
-    }
-    return flow_spread < 0.04 * mean_flow || (tq < 0.0 && bend < 0.025 * mean_flow);
 }
 
 void vs_measure(const double *flow, const double *pressure, int n, vs_shape *shape) {
@@ -90,5 +66,4 @@ void vs_measure(const double *flow, const double *pressure, int n, vs_shape *sha
     shape->tve_ml = (0.0 - vs_sum(flow, ti, n)) * VS_ML_PER_LPM_TICK;
     shape->pip_cmh2o = pip;
     shape->peep_cmh2o = vs_sum(pressure, n - tail, n) / tail;
-    shape->volume_control = is_volume_control(flow, pressure, flow_ticks, shape->peep_cmh2o);
 }

@@ -2,50 +2,104 @@
 #include "internal.h"
 
 #define MAX_BACKDATE_TICKS 25
+#define MIN_TI_TICKS 12
+#define VOTES 4
 
 void vs_segmenter_init(vs_segmenter *s) {
-    s->leak_lpm = 0.0;
-    s->typical_lpm = 30.0;
+    s->leak_lpm = s->usual_support_cmh2o = 0.0;
+    s->usual_lpm = 30.0;
     vs_segmenter_restart(s);
 }
 
 void vs_segmenter_restart(vs_segmenter *s) {
-    s->inspiring = s->rise_ticks = s->trough_age = 0;
+    s->inspiring = s->rising = s->trough_age = s->votes = 0;
     s->rise_sum = s->trough_lpm = s->trough_cmh2o = s->peak_lpm = s->peak_cmh2o = 0.0;
-    s->cycle_sum = s->cycle_ticks = 0.0;
+    s->cycle_sum = s->cycle_ticks = s->last_lpm = s->held_lpm = s->held_cmh2o = s->steepest = 0.0;
     s->base_cmh2o = NAN;
 }
 
 static void follow_inspiration(vs_segmenter *s, double flow, double pressure) {
     s->peak_lpm = vs_max(s->peak_lpm, flow);
     s->peak_cmh2o = vs_max(s->peak_cmh2o, pressure);
+    s->held_lpm += 0.2 * (flow - s->held_lpm);
+    s->held_cmh2o += 0.2 * (pressure - s->held_cmh2o);
     s->rise_sum += flow;
     double support = s->peak_cmh2o - s->base_cmh2o;
     int released = pressure < s->base_cmh2o + 0.6 * support;
-    if ((flow < 0.0 && (support < 4.0 || s->rise_sum < 0.0 || flow < -0.5 * s->peak_lpm)) ||
-        (released && flow < 0.1 * s->peak_lpm)) {
-        s->inspiring = s->rise_ticks = 0;
-        s->typical_lpm += 0.1 * (s->peak_lpm - s->typical_lpm);
+    int exhaling = flow < 0.0 && (support < 4.0 || s->rise_sum < 0.0 || flow < -0.5 * s->peak_lpm);
+    int cycled = s->cycle_ticks > MIN_TI_TICKS && pressure < s->base_cmh2o + 0.3 * support &&
+                 flow < s->held_lpm - 0.15 * s->peak_lpm && pressure < s->held_cmh2o - 1.0;
+    if (exhaling || cycled || (released && flow < 0.1 * s->peak_lpm)) {
+        s->inspiring = s->rising = 0;
+        s->usual_lpm += 0.1 * (s->peak_lpm - s->usual_lpm);
+        s->usual_support_cmh2o = vs_min(support, s->usual_support_cmh2o + 2.0);
     }
 }
 
-static int breath_began(const vs_segmenter *s, double flow, double pressure) {
-    double clear_lpm = vs_min(vs_max(0.25 * s->typical_lpm, 6.5), 12.0);
+static int stacked(const vs_segmenter *s, double flow, double pressure) {
+    double low_cmh2o = s->base_cmh2o + vs_max(0.4 * (s->peak_cmh2o - s->base_cmh2o), 1.0);
+    return s->cycle_ticks > MIN_TI_TICKS + 4 && s->held_lpm < 0.8 * s->peak_lpm &&
+           s->held_cmh2o < low_cmh2o && flow > s->held_lpm + vs_max(0.12 * s->peak_lpm, 4.0) &&
+           pressure > s->held_cmh2o + 1.5;
+}
+
+static int looks_like_a_breath(const vs_segmenter *s, double flow, double pressure) {
+    double clear_lpm = vs_min(vs_max(0.25 * s->usual_lpm, 6.505), 12.005);
     double rise_ml = s->rise_sum * VS_ML_PER_LPM_TICK;
-    double lift_cmh2o = pressure - s->trough_cmh2o;
-    if (lift_cmh2o > 2.5 && pressure > s->base_cmh2o + 2.5) {
-        return flow > 0.6 * clear_lpm && s->rise_ticks >= 3;
+    double lift_cmh2o = pressure - s->trough_cmh2o, above_cmh2o = pressure - s->base_cmh2o;
+    if (flow < s->trough_lpm + 2.005) {
+        return 0;
     }
-    if (flow > 6.5 && lift_cmh2o > 0.7 && pressure > s->base_cmh2o + 0.5 && rise_ml > 15.0) {
-        return 1;
+    if (lift_cmh2o > 2.505 && above_cmh2o > 2.5) {
+        return flow > 0.6 * clear_lpm;
+    }
+    if (flow < 0.7 * s->peak_lpm) {
+        return 0;
+    }
+    if (flow > 6.005 && lift_cmh2o > 0.605 && above_cmh2o > 0.4) {
+        return rise_ml > 5.0;
     }
     if (flow < clear_lpm) {
         return 0;
     }
-    if (lift_cmh2o > 0.4 && pressure > s->base_cmh2o - 0.3) {
-        return rise_ml > 20.0;
+    if (lift_cmh2o > 0.405 && above_cmh2o > -0.3) {
+        return 1;
     }
-    return flow > 1.5 * clear_lpm && rise_ml > 60.0;
+    if (lift_cmh2o > 2.005 && s->steepest > 4.005 && flow > s->trough_lpm + clear_lpm) {
+        return 1;
+    }
+    int unsupported = s->usual_support_cmh2o < 6.0 || s->cycle_ticks > 8 * VS_RATE_HZ;
+    return unsupported && flow > 1.3 * clear_lpm && rise_ml > 40.0;
+}
+
+static void follow_rise(vs_segmenter *s, double flow, double pressure, double last_lpm) {
+    int stalled = s->trough_age >= 2 && flow < s->trough_lpm + 1.505;
+    int sinking = pressure < s->trough_cmh2o - 0.105 &&
+                  (flow < 15.005 || (s->usual_support_cmh2o >= 6.0 && s->steepest <= 4.005));
+    if (!s->rising) {
+        s->rising = 1;
+        s->rise_sum = 0.0;
+        s->trough_age = MAX_BACKDATE_TICKS;
+    }
+    if (stalled || sinking || flow < s->trough_lpm || s->trough_age >= MAX_BACKDATE_TICKS) {
+        s->trough_lpm = vs_min(flow, vs_max(last_lpm, 2.5));
+        s->trough_cmh2o = pressure;
+        s->peak_lpm = s->steepest = 0.0;
+        s->trough_age = 0;
+    } else {
+        s->trough_age++;
+    }
+    s->peak_lpm = vs_max(s->peak_lpm, flow);
+    s->steepest = vs_max(s->steepest, flow - vs_max(last_lpm, 0.0));
+    s->rise_sum += flow;
+}
+
+static void begin(vs_segmenter *s, double flow, double pressure) {
+    s->cycle_sum = s->cycle_ticks = 0.0;
+    s->inspiring = 1;
+    s->votes = 0;
+    s->peak_lpm = s->held_lpm = flow;
+    s->peak_cmh2o = s->held_cmh2o = pressure;
 }
 
 int vs_segment(vs_segmenter *s, double flow, double pressure) {
@@ -55,39 +109,31 @@ int vs_segment(vs_segmenter *s, double flow, double pressure) {
     s->cycle_sum += flow;
     s->cycle_ticks += 1.0;
     flow -= s->leak_lpm;
+    double last_lpm = s->last_lpm;
+    s->last_lpm = flow;
+    if (s->inspiring && stacked(s, flow, pressure)) {
+        begin(s, flow, pressure);
+        return 1;
+    }
     if (s->inspiring) {
         follow_inspiration(s, flow, pressure);
         return -1;
     }
-    if (flow <= 2.5) {
-        s->rise_ticks = 0;
-        s->base_cmh2o += 0.05 * (pressure - s->base_cmh2o);
+    if (flow <= 2.505) {
+        s->rising = s->votes = 0;
+        s->base_cmh2o += 0.05 * vs_max(vs_min(pressure - s->base_cmh2o, 1.5), -1.5);
         return -1;
     }
-    if (s->rise_ticks == 0) {
-        s->rise_sum = 0.0;
-    }
-    int stalled = s->trough_age >= 2 && flow < s->trough_lpm + 1.0;
-    if (s->rise_ticks == 0 || ((stalled || pressure < s->trough_cmh2o - 0.1) && flow < 15.0) ||
-        s->trough_age >= MAX_BACKDATE_TICKS) {
-        s->trough_lpm = flow;
-        s->trough_cmh2o = pressure;
-        s->trough_age = 0;
-    } else {
-        s->trough_age++;
-    }
-    s->rise_ticks += s->rise_ticks < VS_MAX_BREATH;
-    s->rise_sum += flow;
-    if (!breath_began(s, flow, pressure)) {
+    follow_rise(s, flow, pressure, last_lpm);
+    s->votes = looks_like_a_breath(s, flow, pressure) ? s->votes + 1 : 0;
+    int plain = flow > s->trough_lpm + 18.005 && pressure > s->trough_cmh2o + 2.505;
+    if (s->votes < VOTES && !plain) {
         return -1;
     }
     double leak_lpm = vs_min(vs_max(0.7 * s->cycle_sum / s->cycle_ticks - 1.0, 0.0), 30.0);
     if (s->cycle_ticks > VS_RATE_HZ) {
         s->leak_lpm += vs_min(0.2 * (leak_lpm - s->leak_lpm), 0.5);
     }
-    s->cycle_sum = s->cycle_ticks = 0.0;
-    s->inspiring = 1;
-    s->peak_lpm = flow;
-    s->peak_cmh2o = pressure;
+    begin(s, flow, pressure);
     return s->trough_age;
 }

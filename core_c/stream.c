@@ -51,7 +51,7 @@ static void close_breath(vs_core *core, int keep, int cut, vs_output *output) {
             output->descriptions[output->breath_count - 1] = core->description;
         }
     }
-    core->patient.follows = core->open && !cut && !core->lost;
+    core->patient.follows = core->open && !cut;
     core->length -= n;
     memmove(core->flow, core->flow + n, (size_t)core->length * sizeof(double));
     memmove(core->pressure, core->pressure + n, (size_t)core->length * sizeof(double));

@@ -50,7 +50,6 @@ typedef struct {
     double tve_ml;
     double pip_cmh2o;
     double peep_cmh2o;
-    double volume_control; /* 1 or 0 */
 } vs_shape;
 
 typedef struct {
@@ -82,7 +81,7 @@ typedef struct {
 typedef struct {
     double double_trigger, reverse_trigger, auto_trigger;
     double delayed_trigger, early_cycling, late_cycling, flow_starvation;
-    double artefact, patient_triggered;
+    double artefact, patient_triggered, volume_control;
     double lead_s;       /* from the effort's onset to the breath's start */
     double overrun_s;    /* from the effort's peak to the end of inspiration */
     double effort_cmh2o;
@@ -171,9 +170,9 @@ typedef struct {
 } vs_resampler;
 
 typedef struct {
-    int inspiring, rise_ticks, trough_age;
-    double rise_sum, trough_lpm, trough_cmh2o, base_cmh2o, peak_lpm, peak_cmh2o;
-    double leak_lpm, typical_lpm, cycle_sum, cycle_ticks;
+    int inspiring, rising, trough_age, votes;
+    double base_cmh2o, leak_lpm, usual_lpm, usual_support_cmh2o, cycle_sum, cycle_ticks, last_lpm;
+    double rise_sum, steepest, trough_lpm, trough_cmh2o, peak_lpm, peak_cmh2o, held_lpm, held_cmh2o;
 } vs_segmenter;
 
 typedef struct {

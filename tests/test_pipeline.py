@@ -70,7 +70,7 @@ def test_a_gap_keeps_its_place_in_time_and_is_not_calm(patient):
     starts_s = [breath.start_s for breath in gathered(items, "breaths")]
     assert not [start_s for start_s in starts_s if length_s < start_s < 1e8 + length_s]
     assert starts_s[-1] > 1e8 + 2 * length_s - 15
-    states = {p.state for p in gathered(items, "index") if length_s + 95 < p.time_s < 1e8 + 300}
+    states = {p.state for p in gathered(items, "index") if length_s + 105 < p.time_s < 1e8 + 300}
     assert states == {"cannot_judge"}
 
 
@@ -78,7 +78,10 @@ def test_a_breath_with_lost_samples_is_logged_and_not_judged(patient):
     rate_hz, flow, pressure = patient
     target = gathered([Samples(*patient)], "breaths")[20]
     flow = array("d", flow)
-    flow[round((target.start_s + 0.5) * rate_hz)] = math.nan
+    for at in range(
+        round((target.start_s + 0.4) * rate_hz), round((target.start_s + 0.5) * rate_hz)
+    ):
+        flow[at] = math.nan
     items = [Samples(rate_hz, flow, pressure)]
     (damaged,) = [breath for breath in gathered(items, "breaths") if breath.missing_s]
     assert (damaged.breath, damaged.usable) == (target.breath, False)

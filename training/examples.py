@@ -19,7 +19,8 @@ Array = NDArray[Any]
 
 BREATHS = 48  # of each patient
 FLAGS = results.INDEX_TYPES[1:] + results.TIMING_TYPES  # in the order of vs_reading
-REVERSE, ARTEFACT, PATIENT, LEAD, OVERRUN, SIZE = 1, 7, 8, 9, 10, 11
+REVERSE = 1
+ARTEFACT, PATIENT, VOLUME, LEAD, OVERRUN, SIZE = range(7, 13)
 MATCH_S = 0.25
 _CAPACITY = 600
 
@@ -105,6 +106,7 @@ def _breath_targets(chunk: Chunk, start_s: Array, end_s: Array) -> Array:
 def _fill(target: Array, chunk: Chunk, breath: TrueBreath) -> None:
     target[: len(FLAGS)] = [flag in breath.types for flag in FLAGS]
     target[PATIENT] = breath.trigger == "patient"
+    target[VOLUME] = breath.control == "volume"
     target[SIZE] = 0
     for effort in chunk.efforts:
         reverse = effort.fate == "reverse" and breath.start_s <= effort.onset_s <= breath.cycle_s

@@ -13,10 +13,9 @@ from training.examples import BREATHS, FLAGS, LEAD, Examples
 from training.network import Weights
 
 BATCH_PATIENTS = 24
-LUNG_LAYERS = ("lung", "mechanics")
 ROUNDED_SHARE = 0.2  # the last steps see the weights as the core will
 # The types that ring the alarm matter most. The last three are the effort's timing and size.
-BREATH_WEIGHTS = torch.tensor([3, 2, 1.5, 1, 1.5, 1, 0.5, 2, 0.5, 0.08, 0.15, 0.1])
+BREATH_WEIGHTS = torch.tensor([3, 2, 1.5, 1, 1.5, 1, 0.5, 2, 0.5, 0.3, 0.08, 0.15, 0.1])
 BUMP_WEIGHTS = torch.tensor([3, 0.3])
 
 
@@ -113,7 +112,7 @@ def scores(weights: Weights, patients: list[Examples]) -> dict[str, float]:
         said, true = (output > 0) & ~target.isnan(), target == 1
         return round(float(2 * (said & true).sum() / (said.sum() + true.sum() + missed)), 3)
 
-    names = FLAGS + ("artefact", "patient_triggered")
+    names = FLAGS + ("artefact", "patient_triggered", "volume_control")
     result = {name: f1(readings[..., k], b.targets[..., k]) for k, name in enumerate(names)}
     missed = sum(p.missed_efforts for p in patients)
     result["bumps"] = f1(bumps[:, 0], b.bump_targets[:, 0])

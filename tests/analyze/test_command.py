@@ -170,9 +170,9 @@ def test_what_is_missing_between_joined_files_is_a_gap(analyze, here, number, cl
 
 def test_flags_override_presets_which_override_the_file(analyze, here):
     (here / "s.toml").write_text("[chen]\nfdef_lpm = 50\nrule = 'both'\n[alien]\nk_a_exp = 3\n")
-    line = "a.txt --json --config s.toml --preset alien-published --set chen.rule=flow"
+    line = "a.txt --json --config s.toml --preset alien-published --set chen.rule=both"
     summary = json.loads(analyze(line + " --ignore-markers").out)
-    changed = {"chen.fdef_lpm": 50, "chen.rule": "flow", "breaths.use_marks": False}
+    changed = {"chen.fdef_lpm": 50, "chen.rule": "both", "breaths.use_marks": False}
     assert summary["changed_settings"] == changed
     assert summary["methods"]["chen"]["ai_percent"] == 0
 

@@ -66,7 +66,6 @@ static void test_passive_breaths(double rate_hz) {
     NEAR(b->shape.tve_ml, 500, 12);
     NEAR(b->shape.pip_cmh2o, 20, 0.3);
     NEAR(b->decay.tau_s, 0.5, 0.02);
-    CHECK(b->shape.volume_control == 1);
     if (rate_hz >= VS_RATE_HZ) {
         NEAR(b->shape.peep_cmh2o, 5, 1e-9);
         NEAR(b->resistance_cmh2o_s_l, 10, 0.01);

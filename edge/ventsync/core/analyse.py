@@ -34,7 +34,7 @@ class Analyser:
         shape = measure(flow[HISTORY:], pressure[HISTORY:])
         reading, efforts = self.efforts.read(flow, pressure, shape)
         flow, pressure = flow[HISTORY:], pressure[HISTORY:]
-        ti, _, peak, peak_insp_lpm, peak_exp_lpm, _, _, pip_cmh2o, peep_cmh2o, _ = shape
+        ti, _, peak, peak_insp_lpm, peak_exp_lpm, _, _, pip_cmh2o, peep_cmh2o = shape
         smoothing = settings["alien.smoothing_samples"]
         support_cmh2o = pip_cmh2o - peep_cmh2o
         segments = (

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from ventsync.core.units import Signal
 
 STEP_TICKS = 3
-MIN_HEIGHT_CMH2O = 0.15
+MIN_HEIGHT_CMH2O = 0.25
 APART_TICKS = 15
 
 

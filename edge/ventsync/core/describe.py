@@ -93,7 +93,7 @@ def _rhythm(lengths: "list[int]", ticks: int) -> "tuple[float, float, float]":
 def describe_plain(
     p: "Patient", flow: "Signal", pressure: "Signal", n: int, shape: "Shape"
 ) -> "list[int]":
-    ti, flow_ticks, peak_exp_tick, peak_insp, peak_exp, tvi_ml, tve_ml, pip_cmh2o, _, _ = shape
+    ti, flow_ticks, peak_exp_tick, peak_insp, peak_exp, tvi_ml, tve_ml, pip_cmh2o, _ = shape
     base, flow_scale, pressure_scale = p.base_cmh2o, p.flow_scale, p.pressure_scale
     lowest, highest_late, top_late, still = pressure[HISTORY], base, 0.0, 0
     for i in range(HISTORY, HISTORY + n):

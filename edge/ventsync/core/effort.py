@@ -53,8 +53,8 @@ class EffortReader:
         p.follow_lung(flow, pressure, estimate)
         units = self._breath_units(inputs + describe_effort(p, n, shape))
         out = layer(weights["reading"], units, LINEAR)
-        reading = tuple([_probability(logit) for logit in out[:9]])
-        reading += (0.1 * out[9] / ONE, 0.2 * out[10] / ONE, _effort_cmh2o(out[11]))
+        reading = tuple([_probability(logit) for logit in out[:10]])
+        reading += (0.1 * out[10] / ONE, 0.2 * out[11] / ONE, _effort_cmh2o(out[12]))
 
         findings: list[Finding] = []
         ticks, heights = find_bumps(p.sums[2], n, shape[0])

@@ -1,6 +1,4 @@
-"""Times, volumes and pressures of one breath, and what the ventilator controlled in it."""
-
-from math import sqrt
+"""Times, volumes and pressures of one breath."""
 
 from ventsync.core.units import ML_PER_LPM_TICK, total
 
@@ -8,7 +6,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ventsync.core.units import Signal
 
-    Shape = tuple[int, int, int, float, float, float, float, float, float, int]
+    Shape = tuple[int, int, int, float, float, float, float, float, float]
 
 PEEP_TICKS = 5
 
@@ -31,7 +29,6 @@ def measure(flow: "Signal", pressure: "Signal") -> "Shape":
     while flow_ticks > 1 and flow[flow_ticks - 1] < 0.12 * flow[peak_insp]:
         flow_ticks -= 1
     tail = min(n, PEEP_TICKS)
-    peep_cmh2o = total(pressure, n - tail, n) / tail
     return (
         ti,
         flow_ticks,
@@ -41,8 +38,7 @@ def measure(flow: "Signal", pressure: "Signal") -> "Shape":
         total(flow, 0, ti) * ML_PER_LPM_TICK,
         (0.0 - total(flow, ti, n)) * ML_PER_LPM_TICK,
         max(pressure[:ti]),
-        peep_cmh2o,
-        int(_is_volume_control(flow, pressure, flow_ticks, peep_cmh2o)),
+        total(pressure, n - tail, n) / tail,
     )
 
 
@@ -66,23 +62,3 @@ def _inspiration_ticks(flow: "Signal", peak_insp: int, peak_exp: int) -> int:
     while end > fullest and flow[end - 1] < 0.0 and flow[end - 1] < flow[end - 2] - 0.5:
         end -= 1
     return end
-
-
-def _is_volume_control(flow: "Signal", pressure: "Signal", ticks: int, peep: float) -> bool:
-    """A set flow is a straight line; a set pressure is flat."""
-    start, stop = ticks * 3 // 10, ticks * 9 // 10
-    n = stop - start
-    if n < 6:
-        return False
-    mean_flow, mean_pressure = total(flow, start, stop) / n, total(pressure, start, stop) / n
-    tt = tq = qq = pp = 0.0
-    for i in range(start, stop):
-        t, q, p = i - 0.5 * (start + stop - 1), flow[i] - mean_flow, pressure[i] - mean_pressure
-        tt += t * t
-        tq += t * q
-        qq += q * q
-        pp += p * p
-    if sqrt(pp / n) < max(0.04 * (mean_pressure - peep), 0.4):
-        return False
-    bend = sqrt(max(qq - tq * tq / tt, 0.0) / n)
-    return sqrt(qq / n) < 0.04 * mean_flow or (tq < 0.0 and bend < 0.025 * mean_flow)

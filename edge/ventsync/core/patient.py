@@ -3,7 +3,7 @@
 from math import exp
 
 from ventsync.core.network import ONE
-from ventsync.core.units import HISTORY, TICK_S, mean
+from ventsync.core.units import HISTORY, MAX_BREATH, TICK_S, buffer, mean
 from ventsync.stream import floats
 
 TYPE_CHECKING = False
@@ -18,13 +18,11 @@ MIN_BASE_TICKS = 30  # a shorter expiration never settles at PEEP
 REST_TICKS = 10
 
 
-def _running_sums(signal: "Signal") -> "array[float]":
-    sums = floats([0.0])
+def _add_up(signal: "Signal", sums: "memoryview[float]") -> None:
     total = 0.0
-    for value in signal:
-        total += value
-        sums.append(total)
-    return sums
+    for i in range(len(signal)):
+        total += signal[i]
+        sums[i + 1] = total
 
 
 class Patient:
@@ -39,7 +37,8 @@ class Patient:
         self.last_exhaled = self.typical_bump = 0.0
         # logarithms of inspiratory and expiratory resistance, and of elastance
         self.lung = [0.0, 0.0, 0.0]
-        self.sums: list[Signal] = []  # running sums of this breath's flow, pressure and effort
+        # running sums of this breath's flow, pressure and effort
+        self.sums = [buffer(HISTORY + MAX_BREATH + 1) for _ in range(3)]
 
     def _gain(self, lowest: float) -> float:
         """A mean of all breaths at first, then of the latest few."""
@@ -51,9 +50,10 @@ class Patient:
         return scale + self._gain(0.2) * (value - scale)
 
     def follow_scales(self, flow: "Signal", pressure: "Signal", n: int, shape: "Shape") -> None:
-        self.sums = []  # frees the last breath's first
-        self.sums = sums = [_running_sums(flow), _running_sums(pressure)]
-        ti, _, _, peak_insp_lpm, peak_exp_lpm, _, _, pip_cmh2o, _, _ = shape
+        sums = self.sums
+        _add_up(flow, sums[0])
+        _add_up(pressure, sums[1])
+        ti, _, _, peak_insp_lpm, peak_exp_lpm, _, _, pip_cmh2o, _ = shape
         te = n - ti
         if te >= MIN_BASE_TICKS:
             base_cmh2o = mean(sums[1], n - te // 2, n - 5, n)
@@ -75,14 +75,13 @@ class Patient:
         r_insp, r_exp = 0.25 * exp(lung[0]), 0.25 * exp(lung[1])
         elastance = 25.0 * TICK_S / 60.0 * exp(lung[2])
         volume = total = 0.0
-        effort = floats([0.0])
+        effort = self.sums[2]
         for i in range(len(flows)):
             flow = flows[i] - self.leak_lpm
             volume += flow
             passive = (r_insp if flow > 0.0 else r_exp) * flow + elastance * (volume - 0.5 * flow)
             total += passive - (pressures[i] - self.base_cmh2o)
-            effort.append(total)
-        self.sums.append(effort)
+            effort[i + 1] = total
 
     def remember(self, n: int, shape: "Shape") -> None:
         self.last_ti = shape[0]
@@ -94,8 +93,7 @@ class Patient:
 
     def effort_curve(self) -> "array[float]":
         """The latest breath's effort curve, with its resting level at zero."""
-        sums = self.sums[2]
-        n = len(sums) - 1 - HISTORY
+        sums, n = self.sums[2], self.intervals[0]
         rest = mean(sums, n // 2, n, n)
         for i in range(n // 2, n - REST_TICKS + 1, REST_TICKS):
             rest = min(rest, mean(sums, i, i + REST_TICKS, n))

@@ -3,8 +3,8 @@
 from ventsync.core.analyse import Analyser
 from ventsync.core.resample import Resampler
 from ventsync.core.segment import Segmenter
-from ventsync.core.units import HISTORY, MAX_BREATH, NAN, RATE_HZ
-from ventsync.stream import BREATH_START, NO_NUMBER, floats
+from ventsync.core.units import HISTORY, MAX_BREATH, NAN, RATE_HZ, buffer
+from ventsync.stream import BREATH_START, NO_NUMBER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,8 +32,8 @@ class Core:
         self._patient = self._analyser.efforts.patient
         self._keep_effort = keep_effort
         self._segmenter = Segmenter()
-        self._flow = floats([0.0] * (HISTORY + MAX_BREATH))
-        self._pressure = floats([0.0] * (HISTORY + MAX_BREATH))
+        self._flow = buffer(HISTORY + MAX_BREATH)
+        self._pressure = buffer(HISTORY + MAX_BREATH)
         self._number = NO_NUMBER
         self._rows: list[Row] = []
         self.restart(RATE_HZ)
@@ -133,7 +133,7 @@ class Core:
             head = (self.ticks - keep - n, self.ticks, n, self._lost, int(cut), self._number)
             effort = self._patient.effort_curve() if self._keep_effort else None
             self._rows.append((head + (len(findings),) + fields, findings, effort))
-        self._patient.follows = self._open and not cut and not self._lost
+        self._patient.follows = self._open and not cut
         self._flow[: length - n] = self._flow[n:length]
         self._pressure[: length - n] = self._pressure[n:length]
         self._length = length - n

@@ -1,5 +1,7 @@
 """The core's constants and small helpers. Twin of core_c/internal.h."""
 
+from ventsync.stream import floats
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -17,6 +19,11 @@ MAX_FINDINGS = 32
 DEFLECTION = 0
 EFFORT = 1
 NAN = float("nan")
+
+
+def buffer(length: int) -> "memoryview[float]":
+    """Room for a signal. Its slices are no copies, for which a small heap would have no space."""
+    return memoryview(floats([0.0] * length))
 
 
 def total(signal: "Signal", start: int, stop: int) -> float:

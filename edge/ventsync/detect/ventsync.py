@@ -8,6 +8,7 @@ from ventsync import results
 from ventsync.core import fields
 from ventsync.core.units import EFFORT, NAN, RATE_HZ
 from ventsync.detect.artefacts import Artefacts
+from ventsync.detect.rhythm import Rhythm
 from ventsync.results import Event
 
 TYPE_CHECKING = False
@@ -35,6 +36,7 @@ class Ventsync:
         self._timing: float = settings["ventsync.timing_probability"]
         self._count_auto: bool = settings["ventsync.count_auto_triggers"]
         self._artefacts = Artefacts(settings)
+        self._rhythm = Rhythm()
         self._last: Breath | None = None  # the usable breath just before
 
     def judge(
@@ -51,6 +53,8 @@ class Ventsync:
             return
         if following is not None:
             self._last = b
+        if last:
+            self._rhythm.add(round((b.start_s - last.start_s) * RATE_HZ))
         by_patient = row[fields.P_PATIENT] >= 0.5
         b.trigger = "patient" if by_patient else "machine"
         b.effort_cmh2o = row[fields.EFFORT_CMH2O]
@@ -60,14 +64,14 @@ class Ventsync:
             stacked_ml = max(last.tvi_ml - last.tve_ml, 0.0) + b.tvi_ml
             kind, chance = results.DOUBLE_TRIGGER, row[fields.P_DOUBLE]
             events.append(_event(b, 0.0, kind, chance, self._double, stacked_ml, "mL", True))
-        elif row[fields.P_REVERSE] >= self._reverse and not by_patient:
+        elif row[fields.P_REVERSE] >= self._reverse and last and self._rhythm.timer_was_due():
             # Just before the effort's peak, which is surely inside it.
             at_s = min(max(b.ti_s - row[fields.OVERRUN_S] - 0.1, 0.1), b.ti_s + b.te_s)
             kind, chance = results.REVERSE_TRIGGER, row[fields.P_REVERSE]
             events.append(
                 _event(b, at_s, kind, chance, self._reverse, b.effort_cmh2o, "cmH2O", True)
             )
-        elif row[fields.P_AUTO] >= self._auto:
+        elif row[fields.P_AUTO] >= self._auto and last and not self._rhythm.timer_was_due():
             kind, chance = results.AUTO_TRIGGER, row[fields.P_AUTO]
             events.append(_event(b, 0.0, kind, chance, self._auto, NAN, "", self._count_auto))
         else:
