@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ventsync.alarm.index import SlidingIndex
 from ventsync.engine import new_pipeline
 from ventsync.errors import InputError
 from ventsync.files.tables import update_rows
@@ -48,6 +49,13 @@ def test_chunks_change_no_breath_event_index_or_alarm(patient, cuts):
     whole = tables([Samples(*patient)])
     assert "asynchrony" in whole[0]["alarms.csv"]
     assert tables(pieces) == whole
+
+
+def test_skipping_steady_seconds_changes_nothing(patient, monkeypatch):
+    items = [Samples(*patient), Gap(100, ""), Samples(*patient), Samples(*patient), Gap(500, "")]
+    skipping = tables(items)
+    monkeypatch.setattr(SlidingIndex, "steady_until_s", lambda self, time_s: time_s)
+    assert tables(items) == skipping
 
 
 def test_an_event_is_final_by_the_end_of_the_breath_after_next(patient):

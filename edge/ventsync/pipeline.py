@@ -62,6 +62,7 @@ class Pipeline:
         self._origin_s = self._rate_hz = 0.0
         self._samples = 0
         self._next_second = 1
+        self._steady_until_s = 0.0
         self._breaths = self._gaps = 0
         self._gap_s = 0.0
 
@@ -191,7 +192,8 @@ class Pipeline:
     def _pass_seconds(self, time_s: float, update: Update) -> None:
         second = self._next_second
         while second <= time_s:
-            self._evaluate(float(second), update)
+            if second >= self._steady_until_s:
+                self._evaluate(float(second), update)
             if self._keep_index:
                 update.index.append(self._window.point(float(second)))
             second += 1
@@ -200,3 +202,6 @@ class Pipeline:
     def _evaluate(self, time_s: float, update: Update) -> None:
         self._window.move_to(time_s)
         self._conditions.update(self._window, time_s, update.alarms)
+        # Most seconds change nothing. The margin is for rounding.
+        waiting = self._conditions.due_s is not None
+        self._steady_until_s = 0.0 if waiting else self._window.steady_until_s(time_s) - 0.001

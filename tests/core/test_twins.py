@@ -120,7 +120,7 @@ def test_median(values, capacity):
 @given(st.data(), st.integers(1, 256), st.sampled_from([0, network.LINEAR]))
 def test_layer(data, width, lowest):
     extremes = st.sampled_from([bytes([0] * width), bytes([255] * width)])
-    rows = data.draw(st.lists(st.binary(min_size=width, max_size=width) | extremes, max_size=3))
+    rows = data.draw(st.lists(st.binary(min_size=width, max_size=width) | extremes, max_size=9))
     inputs = (data.draw(st.lists(st.integers(-8191, 8191), min_size=1)) * width)[:width]
     out = ffi.new("int16_t[]", len(rows))
     lib.vs_layer(b"".join(rows), inputs, width, out, len(rows), lowest)

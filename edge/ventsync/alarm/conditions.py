@@ -20,7 +20,7 @@ class Conditions:
         self._clear_fraction: float = settings["alarm.clear_fraction"]
         self._delay_s: int = settings["alarm.delay_s"]
         self._cluster_efforts: int = settings["alarm.cluster_efforts"]
-        self._due_s: float | None = None  # when asynchrony starts or ends, if nothing changes
+        self.due_s: float | None = None  # when asynchrony starts or ends, if nothing changes
         self.active: set[str] = set()
         self.starts = {ASYNCHRONY: 0, EFFORT_CLUSTER: 0, CANNOT_JUDGE: 0}
 
@@ -36,12 +36,12 @@ class Conditions:
         else:
             high = index.ai_percent >= self._ai_percent and index.events >= MIN_EVENTS
         if high == on:
-            self._due_s = None
+            self.due_s = None
         else:
-            if self._due_s is None:
-                self._due_s = time_s + self._delay_s
-            if time_s >= self._due_s:
-                self._due_s = None
+            if self.due_s is None:
+                self.due_s = time_s + self._delay_s
+            if time_s >= self.due_s:
+                self.due_s = None
                 self._toggle(ASYNCHRONY, time_s, index.ai_percent, changes)
 
         on = EFFORT_CLUSTER in active

@@ -86,6 +86,14 @@ class SlidingIndex:
             self.state = "cannot_judge"
             self.ai_percent = NAN
 
+    def steady_until_s(self, time_s: float) -> float:
+        """From `time_s`, when the window would next change if no breath came."""
+        if time_s < self._window_s or time_s < self._warm_up_s or not self._entries:
+            return time_s
+        until_s = self._entries[0][0] + self._window_s
+        efforts = self._effort_times_s
+        return min(until_s, efforts[0] + CLUSTER_WINDOW_S) if efforts else until_s
+
     def point(self, time_s: float) -> IndexPoint:
         point = IndexPoint()
         point.time_s = time_s
