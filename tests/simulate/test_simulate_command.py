@@ -141,6 +141,7 @@ def test_a_bad_scenario_file_is_refused(tmp_path, capsys, text, cause):
         ("--seed -1", "seed must be from 0"),
         ("--count 0", "count must be from 1"),
         ("--at soon:cough", "'soon' is not a number"),
+        ("--at 5", "SECONDS:WHAT"),
         ("--at 900:cough", "must be from 0 to 600"),
         ("--at 9:rv_l=1", "rv_l cannot change in mid-run"),
         ("--patient random --mode vcv", "--mode does not go with --patient random"),

@@ -102,6 +102,8 @@ def _scenario(args: argparse.Namespace, offset: int = 0) -> Scenario:
         name, _, value = what.partition("=")
         time_s = _seconds(when, text)
         check_range("the time of --at", time_s, 0, scenario.duration_s)
+        if not name:
+            raise SettingError(f"--at needs SECONDS:WHAT, such as 60:cough, not {text!r}")
         if name in INCIDENTS:
             incident = Incident(kind=name, time_s=time_s, duration_s=_seconds(value or "3", text))
             scenario = replace(scenario, incidents=(*scenario.incidents, incident))
