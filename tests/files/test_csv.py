@@ -11,6 +11,7 @@ from tests.files.examples import breathing, table
 from tests.files.streams import LOST, flat
 from ventsync.errors import SettingError
 from ventsync.files.options import InputOptions
+from ventsync.files.source import open_source
 from ventsync.stream import Samples
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -214,6 +215,22 @@ def test_a_cut_gzip_file_is_read_up_to_the_cut(read):
 def test_impossible_options(options):
     with pytest.raises(SettingError):
         InputOptions(**options)
+
+
+def test_real_patients_pass_in_litres_per_minute_and_never_in_litres_per_second(
+    data, read, refusal
+):
+    paths = sorted(data.glob("pb840/icu/icu-*.csv"))
+    assert paths
+    for path in paths:
+        first = next(item for item in open_source(path).items() if isinstance(item, Samples))
+        rows = list(zip(first.flow_lpm, first.pressure_cmh2o))[:3000]
+        in_lpm, in_lps = (
+            "flow,pressure\n" + "".join(f"{flow / per:.4f},{pressure}\n" for flow, pressure in rows)
+            for per in (1, 60)
+        )
+        assert len(read(in_lpm, rate_hz=50).samples) == len(rows)
+        assert "L/s" in refusal(in_lps, rate_hz=50)
 
 
 def test_real_tables_open_without_flags(data, read):

@@ -11,7 +11,7 @@ from typing import BinaryIO, cast
 
 from ventsync.cli.input_flags import add_input_flags, input_options
 from ventsync.cli.settings_flags import add_settings_flags, settings_from
-from ventsync.cli.summary_text import printable
+from ventsync.cli.summary_text import counted, printable
 from ventsync.engine import new_pipeline
 from ventsync.errors import VentsyncError
 from ventsync.files.atomic import replacing
@@ -124,9 +124,9 @@ def run(args: argparse.Namespace) -> int:
     with _output(args.out, args.input) as file:
         notes = _write(file, name, source, args)
     if source.rejected_lines:
-        notes.append(f"damaged lines: {source.rejected_lines}")
+        notes.append(counted(source.rejected_lines, "rejected line"))
     for note in source.notes + notes:
         print(printable(f"ventsync: note: {source.name}: {note}"), file=sys.stderr)
     if args.out != "-":
-        print(printable(f"Wrote {args.out}"), file=sys.stderr)
+        print(printable(f"wrote {args.out}"), file=sys.stderr)
     return 0

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from ventsync.engine import ENGINES
 from ventsync.errors import SettingError
 from ventsync.results import EVENT_TYPES
 from ventsync.simulate import edits, emulators, writers
@@ -46,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="in mid-run, change a setting (120:peep_cmh2o=10) or start an incident, with its "
         f"seconds if you like (60:suction=15): {', '.join(INCIDENTS)}",
     )
-    add("--engine", choices=("c", "python"), help="default: c, if it was built")
+    add("--engine", choices=ENGINES, help="default: c where it was built")
 
     output = parser.add_argument_group("where it goes")
     where = output.add_mutually_exclusive_group(required=True).add_argument

@@ -9,7 +9,7 @@ def printable(line: str) -> str:
     return "".join(char if char.isprintable() else "?" for char in line)
 
 
-def _count(number: int, noun: str) -> str:
+def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
@@ -26,12 +26,12 @@ def _percent(value: float | None) -> str:
 
 def summary_lines(name: str, summary: Mapping[str, Any]) -> list[str]:
     engine = {"c": "C", "python": "Python"}[summary["engine"]]
-    gaps = _count(summary["gaps"], "gap")
-    gaps += f" ({_duration(summary['gap_s'])})" if summary["gaps"] else ""
+    gaps = counted(summary["gaps"], "gap")
+    gaps += f" ({_duration(summary['gap_s'])})" if summary["gap_s"] else ""
     lines = [
-        f"{name}: {_count(summary['breaths'], 'breath')} in {_duration(summary['duration_s'])}",
+        f"{name}: {counted(summary['breaths'], 'breath')} in {_duration(summary['duration_s'])}",
         f"  {summary['input_format']} at {summary['sample_rate_hz']:.4g} Hz, {gaps}, "
-        f"{_count(summary['rejected_lines'], 'rejected line')}, {engine} engine",
+        f"{counted(summary['rejected_lines'], 'rejected line')}, {engine} engine",
         f"  {'method':<14}{'AI':>7}  events",
     ]
     for method, totals in summary["methods"].items():
