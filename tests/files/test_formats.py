@@ -12,6 +12,7 @@ import pytest
 from tests.files import examples
 from tests.files.examples import START, breathing
 from tests.files.streams import LOST, flat, only
+from ventsync import analyze_file
 from ventsync.engine import new_pipeline
 from ventsync.files.source import open_source
 
@@ -74,6 +75,17 @@ def test_pb840_numbers_in_another_spelling_are_refused(refusal):
 
 def test_pb840_has_its_own_units_and_rate(refusal):
     assert "--flow-unit" in refusal(PB840, flow_unit="L/s")
+
+
+def test_pb840_columns_cannot_be_swapped(refusal):
+    assert "--flow-column" in refusal(examples.pb840(WAVE), flow_column=2, pressure_column=1)
+
+
+def test_joining_two_formats_is_remarked_on(tmp_path):
+    (tmp_path / "a").write_text(examples.pb840(WAVE))
+    (tmp_path / "b").write_text(examples.table(WAVE))
+    notes = analyze_file([tmp_path / "a", tmp_path / "b"]).summary["notes"]
+    assert notes == ["b: is csv, unlike the first file"]
 
 
 def test_every_real_pb840_file(data, refusal):

@@ -112,6 +112,8 @@ class Joined:
         for place, path in enumerate(self._paths):
             if place:
                 following = open_source(path, self._options)
+                if following.format != self.format:
+                    self.notes.append(f"{path.name}: is {following.format}, unlike the first file")
                 self._rejected_before = self.rejected_lines
                 self._bytes_before += self._size
                 self._source, self._size = following, self._sizes[place]

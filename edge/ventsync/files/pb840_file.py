@@ -39,12 +39,14 @@ def _check_options(options: InputOptions) -> None:
         ("--rate", options.rate_hz in (None, RATE_HZ)),
         ("--flow-unit", units.FLOW.factor(options.flow_unit or "L/min") == 1),
         ("--pressure-unit", units.PRESSURE.factor(options.pressure_unit or "cmH2O") == 1),
+        ("--flow-column", options.flow_column in (None, 1, "1")),
+        ("--pressure-column", options.pressure_column in (None, 2, "2")),
         ("--flow-sign", options.flow_sign != "negative"),
     ):
         if not agrees:
             raise InputError(
-                f"{flag} does not fit Puritan Bennett text, which is in L/min and cmH2O at 50 Hz "
-                "with inspiration positive"
+                f"{flag} does not fit Puritan Bennett text, which is flow in L/min, then pressure "
+                "in cmH2O, at 50 Hz with inspiration positive"
             )
 
 
