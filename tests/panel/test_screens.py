@@ -73,3 +73,13 @@ def test_the_terminal_shows_waveforms_events_and_outside_text_as_text(size):
         assert len(text.splitlines()) < size[1]
         for part in ("ASYNCHRONY", "LOG FAILING", "▲double", "sound paused 1:01", "[/red]"):
             assert part in text
+
+
+def test_a_crowded_mark_loses_its_word_and_never_to_a_timing_event():
+    marks = [(1.0, "delayed_trigger"), (2.0, "late_cycling")]
+    marks += [(9.0, "ineffective_effort"), (10.0, "delayed_trigger")]
+    picture = terminal_view.render(but(), Output(), [(24.0, 0.0, 5.0)], marks, (83, 24))
+    console = Console(file=io.StringIO(), width=83, color_system=None)
+    console.print(picture)
+    (line,) = (each for each in console.file.getvalue().splitlines() if "▲" in each)
+    assert line.strip("│").split() == ["▲", "▲late", "▲missed"]

@@ -13,6 +13,7 @@ from ventsync.alarm import catalog
 from ventsync.alarm.annunciator import Output
 from ventsync.bedside.state import State
 from ventsync.panel import words
+from ventsync.results import INDEX_TYPES
 
 WINDOW_S = 24.0
 KEYS = "space: pause sound   n n: new patient   q: quit"
@@ -137,13 +138,23 @@ def _health(state: State) -> str:
 
 
 def _mark_line(marks: Marks, start_s: float, columns: int) -> Text:
-    cells = [" "] * (columns + 10)
-    for time_s, kind in sorted(marks):
+    """The index's events stand out, and get their words first. A word is whole or left out."""
+    kinds: dict[int, str] = {}
+    for time_s, kind in sorted(marks, key=lambda mark: mark[1] not in INDEX_TYPES):
         at = int((time_s - start_s) / WINDOW_S * columns)
         if time_s >= start_s and at < columns:
-            label = "▲" + _MARK_WORDS.get(kind, kind)[:9]
-            cells[at : at + len(label)] = label
-    return _line(" " * _AXIS + "".join(cells[:columns]), "bold magenta1")
+            kinds.setdefault(at, kind)
+    cells = [(" ", "")] * columns
+    for at, kind in kinds.items():
+        is_counted = kind in INDEX_TYPES
+        label = "▲" + _MARK_WORDS.get(kind, kind)[:9]
+        near = [kinds[each] for each in range(at + 1, at + len(label)) if each in kinds]
+        if at + len(label) > columns or any(not is_counted or k in INDEX_TYPES for k in near):
+            label = "▲"
+        if cells[at][0] == " ":
+            style = "bold magenta1" if is_counted else "dim"
+            cells[at : at + len(label)] = [(letter, style) for letter in label]
+    return Text.assemble(" " * _AXIS, *cells, no_wrap=True)
 
 
 def _plot(
