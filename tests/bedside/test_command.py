@@ -61,16 +61,17 @@ def assert_same_tables(one, other):
 
 @pytest.fixture(params=["made up", "real"])
 def capture(request, tmp_path):
-    """A Puritan Bennett's bytes, with enough asynchrony to alarm, and the settings to use."""
+    """A Puritan Bennett's bytes, with enough asynchrony to alarm."""
     if request.param == "real":
-        return request.getfixturevalue("data") / "pb-day" / "hour-02.txt", ""
+        return request.getfixturevalue("data") / "pb-day" / "hour-02.txt"
     path = tmp_path / "capture.txt"
     path.write_bytes(pb_text(20) + pb_text(25, 21, missed_efforts=True))
-    return path, 'alarm.method = "ventilateview"\n'
+    return path
 
 
 def test_from_the_wire_to_the_lamp_and_the_log(on_port, cable, log_dir, tmp_path, capture, cli):
-    path, settings = capture
+    # A published rule, so that retraining our own method cannot change when it alarms.
+    path, settings = capture, 'alarm.method = "ventilateview"\n'
     pins = tmp_path / "pins.txt"
     process = on_port("--board", "pi", settings=settings, launcher=(fake_pi.__file__, pins))
     cable.send(path.read_bytes())

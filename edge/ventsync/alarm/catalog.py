@@ -32,7 +32,7 @@ CONDITIONS = (
     Condition(ASYNCHRONY, MEDIUM, False, "ASYNCHRONY", "Review patient and ventilator"),
     Condition(NO_DATA, MEDIUM, True, "NO DATA", "Check the cable and the ventilator"),
     Condition(UNREADABLE_DATA, MEDIUM, True, "UNREADABLE DATA", "Check baud rate and port setting"),
-    Condition(LOG_FAILING, MEDIUM, True, "LOG FAILING", "Nothing is saved. Check the card"),
+    Condition(LOG_FAILING, MEDIUM, True, "LOG FAILING", "Leave the power on. Call the engineer"),
     Condition(CANNOT_JUDGE, LOW, True, "CANNOT JUDGE", "Too few clean breaths to count"),
     Condition(
         CARD_NEARLY_FULL, LOW, True, "CARD NEARLY FULL", "Copy the logs off, then delete them"

@@ -43,7 +43,7 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
     names = {field.name for field in dataclasses.fields(State)}
     state = State(**{name: value for name, value in status.items() if name in names})
     if not state.running:
-        stuck = f"NOT RESPONDING (process {status.get('pid')})"
+        stuck = f"NOT RESPONDING (process {status.get('pid')} hangs, or cannot write its status)"
         lines = [("Monitor", "NOT RUNNING" if status["monitor"] == "stopped" else stuck)]
         return [*lines, ("Last log", state.folder) if state.folder else ("Log", state.log_dir)]
     uptime = words.hours_minutes_seconds(state.uptime_s)
