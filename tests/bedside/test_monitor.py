@@ -10,6 +10,7 @@ import pytest
 from tests.bedside.rig import alarms, notes, pb_text, wait_for
 from ventsync.bedside import clock as clock_module
 from ventsync.bedside import port_names
+from ventsync.bedside.monitor import ANALYSIS_RETRY_S
 from ventsync.bedside.observer import Observer, Observers
 from ventsync.bedside.recording import Recording, list_recordings
 from ventsync.bedside.serial_feed import SerialFeed
@@ -204,17 +205,37 @@ def test_the_next_patients_settings_stay_out_of_the_last_ones_recording(start, m
     assert (old, new) == (["psv", "5"], ["vcv", "5"])
 
 
-def test_an_analysis_that_fails_leaves_its_cause_and_its_samples_in_the_log(start, monkeypatch):
+def test_an_analysis_that_fails_alarms_keeps_the_waveform_and_is_tried_again(start, monkeypatch):
     rig = start()
     rig.breathe(3)
-    monkeypatch.setattr(Pipeline, "feed", lambda *_: 1 / 0)
-    rig.cable.send(pb_text(1, 4))
+    with monkeypatch.context() as patch:
+        patch.setattr(Pipeline, "feed", lambda *_: 1 / 0)
+        rig.breathe(4)
+        assert (rig.state.conditions, rig.state.ai_percent) == (("unreadable_data",), None)
+        rig.until(lambda: rig.board.output.blue and not rig.board.output.green)
+        rig.skip(ANALYSIS_RETRY_S)
+        rig.breathe(2)
+        assert rig.state.conditions == ("unreadable_data",)
+    rig.skip(ANALYSIS_RETRY_S)
+    rig.breathe(5)
+    rig.until(lambda: rig.board.output.green and not rig.state.conditions)
+    recordings = rig.recordings()
+    counts = [sum(len(samples.flow_lpm) for _, samples in each.waveform()) for each in recordings]
+    assert counts == [7 * 200, 2 * 200, 5 * 200] and len(breaths(recordings[-1])) == 5
+    assert "the analysis failed: ZeroDivisionError" in notes(recordings[0])
+    assert recordings[-1].info["started_by"] == "error"
+
+
+def test_any_other_error_is_in_the_log_before_the_monitor_ends(start, monkeypatch):
+    rig = start()
+    rig.breathe(3)
+    monkeypatch.setattr(SerialFeed, "read", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         rig.monitor.run()
     (recording,) = map(Recording, list_recordings(rig.log_dir))
     assert "stopped by an error: ZeroDivisionError" in notes(recording)
-    assert sum(len(samples.flow_lpm) for _, samples in recording.waveform()) > 3 * 200
     assert json.loads((recording.folder / "summary.json").read_text())["ended_by"] == "error"
+    assert len(breaths(recording)) == 3
 
 
 @pytest.mark.parametrize("step_s", [86400 * 400, -3600])

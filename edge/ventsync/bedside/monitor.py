@@ -27,6 +27,7 @@ ADDRESS_EVERY_S = 10.0
 SUMMARY_EVERY_S = 60.0
 NEW_PATIENT_SHOWN_S = 10.0
 LAST_SYNC_WAIT_S = 10.0
+ANALYSIS_RETRY_S = 30.0
 MAX_VENT_SETTINGS = 200
 
 _SIGNAL_CONDITIONS = (catalog.EFFORT_CLUSTER, catalog.ASYNCHRONY, catalog.CANNOT_JUDGE)
@@ -61,6 +62,7 @@ class Monitor:
         self._link = link.WAITING
         self._link_problem = self._observer_problems = self._address = self._samples_port = ""
         self._samples_s: float | None = None
+        self._analysis_failure, self._analysis_retry_s = "", now_s
         self._presses = 0
         self._wake_s = self._state_due_s = self._address_due_s = self._tick_due_s = now_s
         self._opened_s = self._summary_due_s = self._new_patient_until_s = now_s
@@ -120,7 +122,7 @@ class Monitor:
     def _take(self, items: list[Item], now_s: float) -> None:
         has_samples = any(isinstance(item, Samples) and item.flow_lpm for item in items)
         self._remember_settings(items)
-        if reason := self._why_another_patient(now_s):
+        if reason := self._why_next_recording(now_s):
             # Settings come before samples, and wait for the recording that those will open.
             if not has_samples:
                 return
@@ -135,14 +137,17 @@ class Monitor:
                 self._analyse(item, now_s)
         if has_samples:
             self._samples_s, self._samples_port = now_s, self._feed.port
-            self.recorder.samples_arrived(now_s)
+            if not self._analysis_failure:
+                self.recorder.samples_arrived(now_s)
 
-    def _why_another_patient(self, now_s: float) -> str:
+    def _why_next_recording(self, now_s: float) -> str:
         """Why what the ventilator sends now may not belong in this recording, or nothing."""
         if not self._feed.is_live:
             return ""
         if self.recorder.has_samples and self._feed.port != self._samples_port:
             return "another_port"
+        if self._analysis_failure and now_s >= self._analysis_retry_s:
+            return "error"
         silence_s = now_s - max(self._samples_s or 0.0, self._opened_s)
         is_long = silence_s > self._settings["log.new_recording_after_s"]
         return "long_loss_of_data" if is_long else ""
@@ -159,7 +164,18 @@ class Monitor:
         start_s = recorder.pipeline.time_s
         # First, so that the log holds even the samples on which the analysis fails.
         recorder.log_item(item)
-        update = recorder.pipeline.feed(item)
+        if self._analysis_failure:
+            return
+        try:
+            update = recorder.pipeline.feed(item)
+        except Exception as error:
+            if not self._feed.is_live:
+                raise
+            # A box that exits each time it meets these samples would be dark and silent for ever.
+            self._analysis_failure = f"the analysis failed: {describe(error)}"
+            self._analysis_retry_s = now_s + ANALYSIS_RETRY_S
+            self._check_health(now_s)
+            return
         if update.alarms:
             # One that ended and began again is news, and ends a pause.
             for change in update.alarms:
@@ -205,6 +221,8 @@ class Monitor:
         self._pass_on_notes()
         was = self._link
         self._link, self._link_problem = feed.link(now_s)
+        if self._analysis_failure and self._link in (link.OK, link.WAITING):
+            self._link, self._link_problem = link.UNREADABLE, self._analysis_failure
         causes = {
             catalog.LOG_FAILING: writer.failure,
             catalog.CARD_NEARLY_FULL: f"{writer.free_mb:.0f} MB free" if writer.nearly_full else "",
@@ -279,7 +297,7 @@ class Monitor:
     def _close_recording(self, ended_by: str, now_s: float) -> None:
         recorder = self.recorder
         try:
-            update = recorder.pipeline.finish()
+            update = Update() if self._analysis_failure else recorder.pipeline.finish()
             recorder.log_update(update)
             self._announce(update)
             for name in sorted(self._faults):
@@ -291,6 +309,7 @@ class Monitor:
     def _next_recording(self, reason: str, now_s: float) -> None:
         self._close_recording(reason, now_s)
         self._open_recording(reason, now_s)
+        self._analysis_failure = ""
         self._new_patient_until_s = now_s + NEW_PATIENT_SHOWN_S
         self._note(f"new recording: {reason.replace('_', ' ')}")
         for name in sorted(self._faults):
