@@ -20,10 +20,16 @@ class Artefacts:
         self._in_ml = self._out_ml = 0.0
         self._last_breath = -1  # the latest that was an artefact
 
+    def looks_disturbed(self, row: "Row | None") -> bool:
+        return row is not None and row[fields.P_ARTEFACT] >= self._probability
+
     def judge(
-        self, b: "Breath", row: "Row", following: "Row | None", events: "list[Event]"
+        self, b: "Breath", row: "Row", following: "Row | None", excused: bool, events: "list[Event]"
     ) -> bool:
-        """Whether the breath is an artefact. A run of them gets one event, at its start."""
+        """Whether the breath is an artefact. A run of them gets one event, at its start.
+
+        A breath whose odd shape has another explanation is `excused` from the network's verdict.
+        """
         self._in_ml += LEAK_GAIN * (b.tvi_ml - self._in_ml)
         self._out_ml += LEAK_GAIN * (b.tve_ml - self._out_ml)
         next_out_ml = following[fields.TVE_ML] if following else 0.0
@@ -32,7 +38,7 @@ class Artefacts:
             self._out_ml / max(self._in_ml, 1.0),
             (b.tve_ml + next_out_ml) / max(b.tvi_ml + next_in_ml, 1.0),
         )
-        if row[fields.P_ARTEFACT] >= self._probability:
+        if row[fields.P_ARTEFACT] >= self._probability and not excused:
             rule, value, limit = "probability", row[fields.P_ARTEFACT], self._probability
         elif exhaled < self._min_exhaled:
             rule, value, limit = "exhaled_fraction", exhaled, self._min_exhaled

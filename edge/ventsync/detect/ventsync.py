@@ -9,6 +9,7 @@ from ventsync.core import fields
 from ventsync.core.units import EFFORT, NAN, RATE_HZ
 from ventsync.detect.artefacts import Artefacts
 from ventsync.detect.rhythm import Rhythm
+from ventsync.detect.stacking import MAX_TE_S, is_stacked
 from ventsync.results import Event
 
 TYPE_CHECKING = False
@@ -25,6 +26,8 @@ NAME = "ventsync"
 RULE = "probability"
 SAME_EFFORT_S = 0.75  # bumps closer than this are one effort
 MAX_DOUBLE_TE_S = 1.2  # no effort outlasts a breath by more
+MIN_COUNTED_ML = 50.0  # with a smaller breath in the pair, the trigger only stuttered
+MIN_REVERSE_CMH2O = 2.0  # a heartbeat in a long inspiration looks like a smaller effort
 
 
 class Ventsync:
@@ -38,6 +41,7 @@ class Ventsync:
         self._artefacts = Artefacts(settings)
         self._rhythm = Rhythm()
         self._last: Breath | None = None  # the usable breath just before
+        self._stacked = False  # whether the next breath is stacked on that one
 
     def judge(
         self,
@@ -49,7 +53,12 @@ class Ventsync:
     ) -> None:
         """`following` is the breath straight after, if any. Clears `b.usable` in an artefact."""
         last, self._last = self._last, None
-        if not b.usable or self._artefacts.judge(b, row, following, events):
+        # Only a pair among quiet breaths is excused: in a bout of coughing many are stacked.
+        stacked, disturbed = self._stacked, self._artefacts.looks_disturbed(following)
+        stacked = stacked and last is not None and not disturbed
+        self._stacked = following is not None and is_stacked(row, following)
+        excused = stacked or (self._stacked and last is not None)
+        if not b.usable or self._artefacts.judge(b, row, following, excused, events):
             return
         if following is not None:
             self._last = b
@@ -60,11 +69,15 @@ class Ventsync:
         b.effort_cmh2o = row[fields.EFFORT_CMH2O]
 
         # A breath has one cause, so it is at most one of these three.
-        if row[fields.P_DOUBLE] >= self._double and last and last.te_s <= MAX_DOUBLE_TE_S:
-            stacked_ml = max(last.tvi_ml - last.tve_ml, 0.0) + b.tvi_ml
-            kind, chance = results.DOUBLE_TRIGGER, row[fields.P_DOUBLE]
-            events.append(_event(b, 0.0, kind, chance, self._double, stacked_ml, "mL", True))
-        elif row[fields.P_REVERSE] >= self._reverse and last and self._rhythm.timer_was_due():
+        likely_double = row[fields.P_DOUBLE] >= self._double
+        if last and (stacked or (likely_double and last.te_s <= MAX_DOUBLE_TE_S)):
+            events.append(self._double_trigger(last, b, row[fields.P_DOUBLE]))
+        elif (
+            row[fields.P_REVERSE] >= self._reverse
+            and b.effort_cmh2o >= MIN_REVERSE_CMH2O
+            and last
+            and self._rhythm.timer_was_due()
+        ):
             # Just before the effort's peak, which is surely inside it.
             at_s = min(max(b.ti_s - row[fields.OVERRUN_S] - 0.1, 0.1), b.ti_s + b.te_s)
             kind, chance = results.REVERSE_TRIGGER, row[fields.P_REVERSE]
@@ -81,6 +94,15 @@ class Ventsync:
             events.append(_event(b, 0.0, kind, chance, self._timing, b.effort_cmh2o, "cmH2O"))
         if findings:
             self._judge_efforts(b, findings, events)
+
+    def _double_trigger(self, first: "Breath", b: "Breath", chance: float) -> Event:
+        stacked_ml = max(first.tvi_ml - first.tve_ml, 0.0) + b.tvi_ml
+        counted = min(first.tvi_ml, b.tvi_ml) >= MIN_COUNTED_ML
+        kind = results.DOUBLE_TRIGGER
+        event = _event(b, 0.0, kind, chance, self._double, stacked_ml, "mL", counted)
+        if chance < self._double:
+            event.rule, event.value, event.threshold = "te_s", first.te_s, MAX_TE_S
+        return event
 
     def _judge_timing(self, b: "Breath", row: "Row", events: "list[Event]") -> None:
         limit = self._timing
