@@ -144,6 +144,9 @@ def monitor(panel: Panel) -> None:
     reason = "power_on"
     while True:
         recording = Recording(uart, panel, reason)
+        # Left to fill the heap, small lasting objects end up all over it, and no list then fits.
+        gc.collect()
+        gc.threshold(gc.mem_free() // 3)
         try:
             while not (reason := recording.turn()):
                 watchdog.feed()

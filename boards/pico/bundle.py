@@ -15,6 +15,7 @@ HERE = Path(__file__).resolve().parent
 PACKAGE = HERE.parent.parent / "edge" / "ventsync"
 PORTABLE_FOLDERS = ("alarm", "core", "detect", "ventilators")
 KEPT_AS_TEXT = ("main.py", "box_settings.py")
+WEIGHTS = "core/weights.bin"
 
 
 def portable_files() -> list[Path]:
@@ -43,6 +44,7 @@ def bundle(folder: Path) -> None:
     for source in HERE.glob("box_*.py"):
         if source.name not in KEPT_AS_TEXT:
             compile_module(source, Path(source.name), folder)
+    shutil.copyfile(PACKAGE / WEIGHTS, folder / "lib" / "ventsync" / WEIGHTS)
     for name in KEPT_AS_TEXT:
         shutil.copyfile(HERE / name, folder / name)
 

@@ -25,7 +25,6 @@ def main() -> None:
         else:
             from box_monitor import monitor
 
-            gc.threshold(-1)
             monitor(panel)
     except Exception as error:
         sys.print_exception(error)

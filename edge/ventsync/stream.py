@@ -69,7 +69,7 @@ class VentSetting:
         self.value = value
 
 
-def floats(values: "list[float] | tuple[()]" = ()) -> "array[float]":
+def floats(values: "list[float] | range | tuple[()]" = ()) -> "array[float]":
     """An array of this interpreter's native floats."""
     return array(FLOAT_CODE, values)
 

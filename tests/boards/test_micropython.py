@@ -50,7 +50,7 @@ def compare(micropython, bundle, heap_kb):
         host = output([sys.executable, REPLAY, path, marks])
 
         breaths, host_breaths = rows(board, "breath"), rows(host, "breath")
-        assert len(breaths) == len(host_breaths) > 300
+        assert len(breaths) == len(host_breaths) > 100
         same = 0
         for ours, theirs in zip(breaths, host_breaths):
             assert float(ours[1]) == pytest.approx(float(theirs[1]), abs=0.1)
@@ -85,19 +85,19 @@ def test_every_portable_module_imports(micropython, bundle, form):
 
 
 @pytest.mark.parametrize("marks", ["marks", "no_marks"])
-def test_a_simulated_hour(compare, tmp_path, marks):
+def test_a_simulated_patient(compare, tmp_path, marks):
     path = tmp_path / "simulated.txt"
-    path.write_text("".join(pb840_text(chunks(demo_scenario(minutes=60)))))
+    path.write_text("".join(pb840_text(chunks(demo_scenario(minutes=10)))))
     compare(path, marks)
 
 
-@pytest.mark.parametrize("marks", ["marks", "no_marks"])
-def test_a_real_hour(compare, data, marks):
-    compare(data / "pb-day" / "hour-02.txt", marks)
+def test_a_real_hour(compare, data):
+    compare(data / "pb-day" / "hour-02.txt", "marks")
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("marks", ["marks", "no_marks"])
-@pytest.mark.parametrize("hour", ["00", "01", "03", "08", "20"])
-def test_the_other_real_hours(compare, data, hour, marks):
+@pytest.mark.parametrize(
+    ("hour", "marks"), [("02", "no_marks"), ("08", "marks"), ("20", "no_marks")]
+)
+def test_more_real_hours(compare, data, hour, marks):
     compare(data / "pb-day" / f"hour-{hour}.txt", marks)

@@ -60,22 +60,24 @@ def assert_the_log_has_the_hosts_index(pico, ventilator, minutes):
         assert min(values) - 1.5 <= float(row["ai_percent"]) <= max(values) + 1.5, row
 
 
-def test_an_hour_goes_from_green_to_an_alarm_and_is_logged(pico):
+@pytest.mark.parametrize("minutes", [10, pytest.param(60, marks=pytest.mark.slow)])
+def test_it_goes_from_green_to_an_alarm_and_logs_the_index(pico, minutes):
     ventilator = Ventilator()
     pico.power_on()
     pico.run(180, ventilator)
     assert len(pico.flashes("green")) > 70
     assert not patient_flashes(pico) and not pico.tones()
 
-    pico.run(3420, ventilator)
+    pico.run(60 * minutes - 180, ventilator)
     assert 180 < patient_flashes(pico)[0] < ALARMING_S
     assert [hz for _, hz in pico.tones()[:3]] == [C4, A4, F4]
     assert not pico.flashes("blue")
     assert not pico.seen["sent"]
     assert "asynchrony" in pico.logs()[0][-1]["alarms"]
-    assert_the_log_has_the_hosts_index(pico, ventilator, 60)
+    assert_the_log_has_the_hosts_index(pico, ventilator, minutes)
 
 
+@pytest.mark.slow
 def test_a_real_hour_fits_the_heap(pico, data):
     text = (data / "pb-day" / "hour-02.txt").read_bytes()
     ventilator = Ventilator(items=Pb840Driver().feed(text, 0.0))

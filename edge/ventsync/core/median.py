@@ -1,13 +1,12 @@
 """The median of the latest values, in fixed memory."""
 
-from ventsync.core.units import NAN
-from ventsync.stream import floats
+from ventsync.core.units import NAN, buffer
 
 
 class Median:
     def __init__(self, capacity: int) -> None:
-        self._arrived = floats([0.0] * capacity)
-        self._sorted = floats([0.0] * capacity)
+        self._arrived = buffer(capacity)
+        self._sorted = buffer(capacity)
         self._count = self._oldest = 0
 
     def add(self, value: float) -> float:

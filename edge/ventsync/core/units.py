@@ -23,7 +23,11 @@ NAN = float("nan")
 
 def buffer(length: int) -> "memoryview[float]":
     """Room for a signal. Its slices are no copies, for which a small heap would have no space."""
-    return memoryview(floats([0.0] * length))
+    # A list of zeros to copy from would need as much room again.
+    signal = floats(range(length))
+    for i in range(length):
+        signal[i] = 0.0
+    return memoryview(signal)
 
 
 def total(signal: "Signal", start: int, stop: int) -> float:
