@@ -166,6 +166,7 @@ def test_a_bad_file_names_its_fault_and_loses_nothing(reader):
         (header + b"4,3,artefact\n", "line 3: end_s comes before start_s"),
         (header + b"3,4,constructor\n", 'line 3: "constructor" is not a type of event'),
         (header + b'3,4,"artefact\n', "line 3 opens a quotation"),
+        (b"start_s,end_s,type,flagged_type\n1,1,artefact,a\0b\n", "line 2: flagged_type"),
     ]:
         assert words in reader.load_labels(content)
         assert reader.text("#label-status").startswith("1 confirmed ·")

@@ -89,6 +89,9 @@ function labelFrom(cell, line, types, separator) {
   if (label.type !== REVIEWED && !types.includes(label.type)) {
     refuse(`"${cell("type").slice(0, 40)}" is not a type of event`);
   }
+  if (label.flagged_type && !types.includes(label.flagged_type)) {
+    refuse(`flagged_type "${cell("flagged_type").slice(0, 40)}" is not a type of event`);
+  }
   const judged = label.type === REVIEWED ? ["rejected"] : ["confirmed", "retyped"];
   if (judged.includes(label.decision) && cell("flagged_s"))
     return { ...label, flagged_s: seconds("flagged_s") };
