@@ -170,7 +170,7 @@ typedef struct {
 } vs_resampler;
 
 typedef struct {
-    int inspiring, rising, trough_age, votes;
+    int inspiring, rising, trough_age, votes, lockout;
     double base_cmh2o, leak_lpm, usual_lpm, usual_support_cmh2o, cycle_sum, cycle_ticks, last_lpm;
     double rise_sum, steepest, trough_lpm, trough_cmh2o, peak_lpm, peak_cmh2o, held_lpm, held_cmh2o;
 } vs_segmenter;

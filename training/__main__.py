@@ -23,9 +23,9 @@ def described(chunks: list[Chunk], weights: network.Weights) -> list[Examples]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
-    parser.add_argument("--patients", type=int, default=22000, help="of the main simulator")
-    parser.add_argument("--textbook-patients", type=int, default=7000, help="of the second")
-    parser.add_argument("--epochs", type=int, default=36)
+    parser.add_argument("--patients", type=int, default=23000, help="of the main simulator")
+    parser.add_argument("--textbook-patients", type=int, default=10000, help="of the second")
+    parser.add_argument("--epochs", type=int, default=40)
     parser.add_argument("--out", default=Path(ventsync.core.__file__).with_name("weights.bin"))
     args = parser.parse_args()
 

@@ -35,6 +35,10 @@ def _varied(scenario: Scenario, d: Dice) -> Scenario:
         drive = replace(drive, apnoea_share=d.uniform(0.1, 0.3))
         nuisance = replace(nuisance, restless_cmh2o=d.scale(0.05, 0.35))
     scenario = replace(scenario, drive=drive, lung=lung, nuisance=nuisance)
+    if d.chance(0.1) and scenario.ventilator.mode in ("pcv", "vcv"):
+        # With the trigger far too coarse, even strong efforts fail.
+        deaf = replace(scenario.ventilator, trigger="pressure", trigger_cmh2o=d.uniform(2, 9))
+        scenario = replace(scenario, ventilator=deaf)
     if d.chance(0.25) and not scenario.incidents:
         kind = d.choice(INCIDENTS + ("cough", "cough", "cough", "suction"))
         length_s = d.uniform(3, 15) if kind in ("suction", "disconnection") else d.uniform(1.1, 5)

@@ -55,6 +55,8 @@ class Bench:
     source_r: float
     valve_r: float
     demand_r: float
+    demand_limit: float  # the most flow that the patient can draw between breaths
+    deafness: float  # the share of efforts that the trigger ignores, however strong
     leak: float
     heart: float
 
@@ -63,9 +65,13 @@ def random_bench(d: Dice) -> Bench:
     compliance, r_insp, ratio = (value * d.scale(0.75, 1.35) for value in d.choice(LUNGS))
     pattern = d.choices(("steady", "troubled", "passive", "entrained"), (25, 50, 15, 10))[0]
     active = pattern in ("steady", "troubled")
-    mode = d.choice(("support", "support", "pressure", "volume")[0 if active else 2 :])
-    period_s = 60 / d.uniform(11, 30)
-    rise_s = min(d.uniform(0.45, 1.2), 0.4 * period_s)
+    deaf = pattern == "troubled" and d.chance(0.3)
+    modes = ("support", "support", "pressure", "volume", "volume")
+    mode = d.choice(modes[:4] if active and not deaf else modes[2:])
+    period_s = 60 / d.uniform(10, 30)
+    rise_s = min(d.uniform(0.2 if deaf else 0.45, 1.2), 0.4 * period_s)
+    fall_s = rise_s if d.chance(0.5 if deaf else 0.15) else d.uniform(0.2, 0.7)
+    timer_share = d.uniform(0.8, 1.5) if deaf else d.uniform(1.2, 2) if active else 1.1
     ti_s = rise_s + d.uniform(-0.05, 0.15) if pattern == "steady" else d.uniform(0.5, 1.3)
     valve_r = d.sometimes(0.7, 0.5, 5)
     return Bench(
@@ -80,7 +86,7 @@ def random_bench(d: Dice) -> Bench:
         period_s=period_s,
         size=d.scale(4, 15),
         rise_s=rise_s,
-        fall_s=min(d.uniform(0.2, 0.7), 0.25 * period_s),
+        fall_s=min(fall_s, 0.25 * period_s),
         spread=d.scale(0.02, 0.2),
         weak_share=d.sometimes(0.5, 0.08, 0.4) if pattern == "troubled" else 0,
         long_share=d.sometimes(0.6, 0.08, 0.5) if pattern == "troubled" else 0,
@@ -89,9 +95,9 @@ def random_bench(d: Dice) -> Bench:
         support=d.uniform(5, 12 if pattern == "steady" else 20),
         volume=min(d.uniform(0.32, 0.6), 0.025 * compliance),
         ti_s=ti_s,
-        pause_s=d.sometimes(0.4, 0.1, 0.3) if mode == "volume" and pattern != "steady" else 0,
+        pause_s=d.sometimes(0.5, 0.1, 0.5) if mode == "volume" and pattern != "steady" else 0,
         ramp=d.choice((0, 0, 0.5, 0.9)),
-        timer_s=15 if mode == "support" else period_s * (d.uniform(1.2, 2) if active else 1.1),
+        timer_s=15 if mode == "support" else period_s * timer_share,
         trigger=d.scale(1, 5) / 60,
         cycle=d.choice((0.25, 0.25, 0.3, d.uniform(0.1, 0.7), d.uniform(0.4, 0.8))),
         latency_s=d.uniform(0, 0.12),
@@ -101,6 +107,8 @@ def random_bench(d: Dice) -> Bench:
         source_r=d.sometimes(0.5, 0.3, 3),
         valve_r=valve_r,
         demand_r=d.choice((valve_r, valve_r, d.scale(2, 30))),
+        demand_limit=d.uniform(0.1, 0.25) if d.chance(0.5 if deaf else 0.15) else inf,
+        deafness=d.uniform(0.15, 1) if deaf else 0,
         leak=d.sometimes(0.15, 0.3, 3) / 600,
         heart=d.sometimes(0.3, 0.05, 0.7),
     )
@@ -110,6 +118,7 @@ class _Muscle:
     def __init__(self, d: Dice, b: Bench, steps: int, labeller: Labeller) -> None:
         self._d, self._b, self._labeller = d, b, labeller
         self._shape = d.randrange(5)
+        self.unheard_until_s = 0.0
         self.pull = [0.0] * (steps + 1000)
         self.next_s = d.uniform(0.3, 2) if b.pattern in ("steady", "troubled") else inf
 
@@ -136,6 +145,8 @@ class _Muscle:
         for at, value in enumerate((size * np.concatenate(shapes[self._shape])).tolist(), step):
             self.pull[at] += value
         self._labeller.effort(Pulse(step * STEP_S, rise_s, fall_s, size, BELL))
+        if d.chance(b.deafness):
+            self.unheard_until_s = step * STEP_S + rise_s + fall_s
         rested_s = step * STEP_S + max(period_s, rise_s + fall_s + 0.4)
         self.next_s = inf if b.pattern == "entrained" else rested_s
 
@@ -182,12 +193,13 @@ def _ventilate(d: Dice, b: Bench, steps: int, labeller: Labeller, upsets: list[A
         if inspiring and b.mode == "volume":
             peak = b.volume / b.ti_s / (1 - b.ramp / 2)
             flow = peak * (1 - b.ramp * age_s / b.ti_s) if age_s < b.ti_s else 0.0
-            target = pressure = inside + r * flow
+            target = pressure = inside + (b.r_insp + b.rohrer * flow) * flow
         else:
             target += rise * (b.support - target) if inspiring else release * -target
             outer_r = b.source_r if inspiring else b.valve_r if inside > target else b.demand_r
             flow = (target - inside) / (r + outer_r)
-            pressure = target - outer_r * flow
+            flow = flow if inspiring else min(flow, b.demand_limit)
+            pressure = inside + r * flow
         volume += flow * STEP_S
         flows.append(60 * (flow + b.leak * (pressure + b.peep)))
         pressures.append(pressure + b.peep)
@@ -202,7 +214,8 @@ def _ventilate(d: Dice, b: Bench, steps: int, labeller: Labeller, upsets: list[A
                 cycled_s = now_s
                 labeller.cycle(now_s, scoop)
             continue
-        if fire_s == inf and flow > b.trigger and now_s > cycled_s + b.lockout_s:
+        listening = now_s > max(cycled_s + b.lockout_s, muscle.unheard_until_s)
+        if fire_s == inf and flow > b.trigger and listening:
             fire_s = now_s + b.latency_s
         if now_s >= fire_s or (age_s >= b.timer_s and now_s > cycled_s + 0.5):
             labeller.start(

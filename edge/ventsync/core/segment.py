@@ -12,6 +12,7 @@ from ventsync.core.units import ML_PER_LPM_TICK, NAN, RATE_HZ
 
 MAX_BACKDATE_TICKS = 25
 MIN_TI_TICKS = 12
+LOCKOUT_TICKS = 4  # no ventilator triggers this soon after cycling, while pressure rebounds
 VOTES = 4  # ticks in a row that must look like a breath; a ringing valve swings faster
 
 
@@ -23,7 +24,7 @@ class Segmenter:
 
     def restart(self) -> None:
         self._inspiring = self._rising = False
-        self._trough_age = self._votes = 0
+        self._trough_age = self._votes = self._lockout = 0
         self._rise_sum = self._steepest = self._trough_lpm = self._trough_cmh2o = 0.0
         self._peak_lpm = self._peak_cmh2o = self._cycle_sum = self._cycle_ticks = 0.0
         self._last_lpm = self._held_lpm = self._held_cmh2o = 0.0  # held: about 0.1 s ago
@@ -43,6 +44,9 @@ class Segmenter:
         if self._inspiring:
             self._follow_inspiration(flow, pressure)
             return -1
+        if self._lockout:
+            self._lockout -= 1
+            return -1
         if flow <= 2.505:
             self._rising = False
             self._votes = 0
@@ -51,7 +55,7 @@ class Segmenter:
         self._follow_rise(flow, pressure, last_lpm)
         self._votes = self._votes + 1 if self._looks_like_a_breath(flow, pressure) else 0
         plain = flow > self._trough_lpm + 18.005 and pressure > self._trough_cmh2o + 2.505
-        if self._votes < VOTES and not plain:
+        if self._votes < VOTES and not (plain and self._steepest > 4.005):
             return -1
         # What a whole cycle leaves behind is leak, and less of it escapes at PEEP. The estimate
         # rises slowly, because a stacked breath leaves volume behind too.
@@ -86,6 +90,7 @@ class Segmenter:
         )
         if exhaling or cycled or (released and flow < 0.1 * peak_lpm):
             self._inspiring = self._rising = False
+            self._lockout = LOCKOUT_TICKS
             self._usual_lpm += 0.1 * (peak_lpm - self._usual_lpm)
             self._usual_support_cmh2o = min(support, self._usual_support_cmh2o + 2.0)
 
@@ -94,9 +99,9 @@ class Segmenter:
         low_cmh2o = self._base_cmh2o + max(0.4 * (self._peak_cmh2o - self._base_cmh2o), 1.0)
         return (
             self._cycle_ticks > MIN_TI_TICKS + 4
-            and self._held_lpm < 0.8 * self._peak_lpm
+            and self._held_lpm < 0.9 * self._peak_lpm
             and self._held_cmh2o < low_cmh2o
-            and flow > self._held_lpm + max(0.12 * self._peak_lpm, 4.0)
+            and flow > self._held_lpm + max(0.08 * self._peak_lpm, 3.5)
             and pressure > self._held_cmh2o + 1.5
         )
 
@@ -106,11 +111,13 @@ class Segmenter:
         sinking = pressure < self._trough_cmh2o - 0.105 and (
             flow < 15.005 or (self._usual_support_cmh2o >= 6.0 and self._steepest <= 4.005)
         )
+        jumped = self._trough_age >= 4 and flow - last_lpm > 3.0 * self._steepest + 3.005
         if not self._rising:
             self._rising = True
             self._rise_sum = 0.0
             self._trough_age = MAX_BACKDATE_TICKS
-        if stalled or sinking or flow < self._trough_lpm or self._trough_age >= MAX_BACKDATE_TICKS:
+        stale = flow < self._trough_lpm or self._trough_age >= MAX_BACKDATE_TICKS
+        if stalled or sinking or jumped or stale:
             self._trough_lpm = min(flow, max(last_lpm, 2.5))
             self._trough_cmh2o = pressure
             self._peak_lpm = self._steepest = 0.0
@@ -131,6 +138,11 @@ class Segmenter:
             return flow > 0.6 * clear_lpm
         if flow < 0.7 * self._peak_lpm:  # an effort relaxes, and that too lifts the pressure
             return False
+        # Support that has stayed away for 8 s means that the mode has changed.
+        supported = self._usual_support_cmh2o >= 6.0 and self._cycle_ticks <= 8 * RATE_HZ
+        pulled = self._trough_cmh2o < self._base_cmh2o - 1.5
+        if supported and pulled and self._steepest <= 4.005 and self._trough_age > 10:
+            return False  # the patient sucks gas through a demand valve, and gets no breath
         if flow > 6.005 and lift_cmh2o > 0.605 and above_cmh2o > 0.4:  # a small breath
             return rise_ml > 5.0
         if flow < clear_lpm:
@@ -140,6 +152,7 @@ class Segmenter:
         if lift_cmh2o > 2.005 and self._steepest > 4.005 and flow > self._trough_lpm + clear_lpm:
             return True  # a set flow, with the pressure pulled below PEEP
         # Flow with no answer in pressure is a breath on CPAP. Among supported breaths it is a
-        # missed effort, until support has stayed away for so long that the mode has changed.
-        unsupported = self._usual_support_cmh2o < 6.0 or self._cycle_ticks > 8 * RATE_HZ
-        return unsupported and flow > 1.3 * clear_lpm and rise_ml > 40.0
+        # missed effort, unless the pressure is held up for a real volume, as in SIMV.
+        if supported:
+            return above_cmh2o > -0.8 and not pulled and rise_ml > 100.0
+        return flow > 1.3 * clear_lpm and rise_ml > 40.0

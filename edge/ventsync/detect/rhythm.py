@@ -2,6 +2,7 @@
 
 MEMORY = 20  # breaths: about a minute
 SAME_TICKS = 2
+SURE_REPEATS = 5
 
 
 class Rhythm:
@@ -15,10 +16,10 @@ class Rhythm:
             del self._intervals[0]
 
     def timer_was_due(self) -> bool:
-        """The timer's interval recurs, and since it ends every wait, none is longer."""
+        """The timer's interval recurs, and since it ends every wait, few are longer."""
         latest = self._intervals[-1]
         same = longer = 0
         for interval in self._intervals[:-1]:
             same += abs(interval - latest) <= SAME_TICKS
             longer += interval > latest + SAME_TICKS
-        return same > 0 and longer <= same // 2
+        return same >= SURE_REPEATS or (same > 0 and longer <= same // 2)

@@ -27,7 +27,8 @@ RULE = "probability"
 SAME_EFFORT_S = 0.75  # bumps closer than this are one effort
 MAX_DOUBLE_TE_S = 1.2  # no effort outlasts a breath by more
 MIN_COUNTED_ML = 50.0  # with a smaller breath in the pair, the trigger only stuttered
-MIN_REVERSE_CMH2O = 2.0  # a heartbeat in a long inspiration looks like a smaller effort
+SURELY_NOT = 0.1
+MIN_REVERSE_CMH2O = 1.5  # a heartbeat in a long inspiration looks like a smaller effort
 
 
 class Ventsync:
@@ -72,12 +73,7 @@ class Ventsync:
         likely_double = row[fields.P_DOUBLE] >= self._double
         if last and (stacked or (likely_double and last.te_s <= MAX_DOUBLE_TE_S)):
             events.append(self._double_trigger(last, b, row[fields.P_DOUBLE]))
-        elif (
-            row[fields.P_REVERSE] >= self._reverse
-            and b.effort_cmh2o >= MIN_REVERSE_CMH2O
-            and last
-            and self._rhythm.timer_was_due()
-        ):
+        elif row[fields.P_REVERSE] >= self._reverse and self._may_be_reverse(row, last):
             # Just before the effort's peak, which is surely inside it.
             at_s = min(max(b.ti_s - row[fields.OVERRUN_S] - 0.1, 0.1), b.ti_s + b.te_s)
             kind, chance = results.REVERSE_TRIGGER, row[fields.P_REVERSE]
@@ -94,6 +90,14 @@ class Ventsync:
             events.append(_event(b, 0.0, kind, chance, self._timing, b.effort_cmh2o, "cmH2O"))
         if findings:
             self._judge_efforts(b, findings, events)
+
+    def _may_be_reverse(self, row: "Row", last: "Breath | None") -> bool:
+        """In pressure support, a weak effort that grows after the trigger looks much the same."""
+        if row[fields.EFFORT_CMH2O] < MIN_REVERSE_CMH2O:
+            return False
+        if row[fields.P_PATIENT] < SURELY_NOT and row[fields.P_AUTO] < SURELY_NOT:
+            return True
+        return last is not None and self._rhythm.timer_was_due()
 
     def _double_trigger(self, first: "Breath", b: "Breath", chance: float) -> Event:
         stacked_ml = max(first.tvi_ml - first.tve_ml, 0.0) + b.tvi_ml
