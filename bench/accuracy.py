@@ -9,6 +9,7 @@ from ventsync.evaluate.cohort import FIRST_HELD_OUT_SEED
 
 PARTS = {
     "cohort": accuracy_simulated.mixed_cohort,
+    "textbook": accuracy_simulated.textbook_cohort,
     "calm": accuracy_simulated.calm_cohort,
     "lung": accuracy_real.bench_lungs,
     "ventmap": accuracy_real.against_ventmap,

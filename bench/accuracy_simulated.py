@@ -2,15 +2,19 @@
 
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from bench.page import Findings
+from training.textbook import textbook_patient
 from ventsync import load_settings, results
 from ventsync.cli.evaluate import score_all
 from ventsync.evaluate.cases import Rules
 from ventsync.evaluate.cohort import simulated_cases
+from ventsync.evaluate.labels import Label, Truth
 from ventsync.evaluate.outcome import agreement_rows, number, score_rows, with_interval
 from ventsync.evaluate.scoring import Score
 from ventsync.evaluate.statistics import MEASURES
+from ventsync.stream import Samples, VentSetting
 
 CALIBRATED = "alien-calibrated"
 MIXED_MINUTES = 5
@@ -72,6 +76,35 @@ def mixed_cohort(args: Namespace, findings: Findings) -> None:
             findings.at_least(
                 f"F1 over {row['method']}, {row['type']}", ours[row["type"]], row["f1"]
             )
+
+
+@dataclass(frozen=True)
+class TextbookCase:
+    seed: int
+    name: str = "textbook patient"
+    notes: tuple[str, ...] = ()
+
+    def load(self) -> tuple[list[Samples | VentSetting], Truth]:
+        chunk = textbook_patient(self.seed, 60 * MIXED_MINUTES)
+        return chunk.items(), Truth.of([Label(*label) for label in chunk.labels])
+
+
+def textbook_cohort(args: Namespace, findings: Findings) -> None:
+    cases = [TextbookCase(args.first_seed + number) for number in range(args.patients)]
+    runs = score_all(cases, [{}, {"breaths.use_marks": False}], Rules(), args.jobs)
+    plain, unmarked = map(score_rows, runs)
+    rows = []
+    for ours, other in zip(plain, unmarked):
+        if ours["method"] == "ventsync":
+            rivals = [r for r in plain if r["type"] == ours["type"] and r is not ours]
+            best = max(rivals, key=lambda row: row["f1"], default=None)
+            rows.append(
+                [f"`{ours['type']}`", f"{ours['tp'] + ours['fn']:,}"]
+                + [with_interval(ours, "ppv"), with_interval(ours, "f1"), f"{other['f1']:.2f}"]
+                + [f"{best['f1']:.2f} (`{best['method']}`)" if best else "-"]
+            )
+    header = ["Type", "True events", "PPV %", "F1", "F1 without marks", "Best published F1"]
+    findings.table("textbook", header, rows, _caption(runs[0], MIXED_MINUTES, args.first_seed))
 
 
 def alarm_count(alarms: Sequence[results.AlarmChange], condition: str = "asynchrony") -> int:

@@ -1,16 +1,32 @@
 """Finds the breaths that method `ventsync` must not judge: cough, suction, holds and leaks."""
 
 from ventsync.core import fields
+from ventsync.core.units import DEFLECTION, RATE_HZ
 from ventsync.results import ARTEFACT, Event
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from ventsync.core.units import Finding
     from ventsync.results import Breath
     from ventsync.settings import Settings
 
     Row = tuple[float, ...]
 
 LEAK_GAIN = 0.25  # a stacked pair passes unharmed; a lasting leak shows within a few breaths
+HOLD_TICKS = 45  # no ordinary pause is this long
+BLAST_LPM = 15.0
+
+
+def _onset_tick(row: "Row", findings: "Sequence[Finding]", goes_on: bool) -> float:
+    """The best sign of where in its first breath an artefact began."""
+    if row[fields.TI_TICKS] - row[fields.FLOW_TICKS] > HOLD_TICKS:
+        return row[fields.FLOW_TICKS]
+    for kind, tick, fall_lpm, _ in findings:
+        if kind == DEFLECTION and fall_lpm > BLAST_LPM:
+            return tick
+    return row[fields.TICKS] - 1 if goes_on else row[fields.TI_TICKS]
 
 
 class Artefacts:
@@ -24,7 +40,13 @@ class Artefacts:
         return row is not None and row[fields.P_ARTEFACT] >= self._probability
 
     def judge(
-        self, b: "Breath", row: "Row", following: "Row | None", excused: bool, events: "list[Event]"
+        self,
+        b: "Breath",
+        row: "Row",
+        findings: "Sequence[Finding]",
+        following: "Row | None",
+        excused: bool,
+        events: "list[Event]",
     ) -> bool:
         """Whether the breath is an artefact. A run of them gets one event, at its start.
 
@@ -45,7 +67,8 @@ class Artefacts:
         else:
             return False
         if b.breath != self._last_breath + 1:
-            event = Event(b.start_s, b.breath, "ventsync", ARTEFACT, rule, value, limit)
+            onset_s = _onset_tick(row, findings, self.looks_disturbed(following)) / RATE_HZ
+            event = Event(b.start_s + onset_s, b.breath, "ventsync", ARTEFACT, rule, value, limit)
             event.counted = False
             events.append(event)
         self._last_breath = b.breath

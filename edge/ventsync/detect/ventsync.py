@@ -59,7 +59,7 @@ class Ventsync:
         stacked = stacked and last is not None and not disturbed
         self._stacked = following is not None and is_stacked(row, following)
         excused = stacked or (self._stacked and last is not None)
-        if not b.usable or self._artefacts.judge(b, row, following, excused, events):
+        if not b.usable or self._artefacts.judge(b, row, findings, following, excused, events):
             return
         if following is not None:
             self._last = b
@@ -97,7 +97,7 @@ class Ventsync:
             return False
         if row[fields.P_PATIENT] < SURELY_NOT and row[fields.P_AUTO] < SURELY_NOT:
             return True
-        return last is not None and self._rhythm.timer_was_due()
+        return last is not None and (self._rhythm.timer_was_due() or self._rhythm.recurs_often())
 
     def _double_trigger(self, first: "Breath", b: "Breath", chance: float) -> Event:
         stacked_ml = max(first.tvi_ml - first.tve_ml, 0.0) + b.tvi_ml
