@@ -11,11 +11,13 @@ CARD_BYTES = 4 << 30  # QEMU wants a power of two
 BOOT_PARTITION = "@@4M"
 GPIO_LEVELS = 0x3F200034
 GPIO_SET, GPIO_CLEAR = 0x3F20001C, 0x3F200028
+SPIN_TABLE, PARKING = 0xD8, 0x400  # where idle cores look for an address, and a free place
+SLEEP_FOR_EVER = 0x17FFFFFF_D503207F  # wfi; b .-4
 PATIENCE_S = 1800
 
 # QEMU resets the board as soon as its watchdog is armed, so the kernel's own stands in for it.
 EMULATION = (
-    "modprobe.blacklist=bcm2835_wdt modules_load=softdog "
+    "modprobe.blacklist=bcm2835_wdt modules_load=softdog nr_cpus=1 "
     "console=ttyAMA0,115200 systemd.show_status=1"
 )
 
@@ -77,7 +79,7 @@ class Pi:
             ("-M", "raspi3b"),
             ("-accel", "tcg"),
             # Its clock counts instructions, so a busy host sets off none of its time limits.
-            ("-icount", "shift=0"),
+            ("-icount", "shift=2"),
             ("-display", "none"),
             ("-action", "reboot=shutdown"),
             ("-kernel", self.card.get(named["kernel"])),
@@ -100,6 +102,13 @@ class Pi:
             )
         self.ventilator = self.wait("QEMU's serial socket", lambda: self._connect("wire.sock"))
         self._bus = self.wait("QEMU's test socket", lambda: self._connect("bus.sock"))
+        self._park_other_cores()
+
+    def _park_other_cores(self):
+        """While it counts instructions, QEMU 7.2 sometimes hangs a guest with several cores."""
+        self._ask_bus(f"writeq {PARKING:#x} {SLEEP_FOR_EVER:#x}")
+        for core in (1, 2, 3):
+            self._ask_bus(f"writeq {SPIN_TABLE + 8 * core:#x} {PARKING:#x}")
 
     def cut_power(self):
         if self.process is not None:

@@ -70,6 +70,12 @@ def start_monitoring(pi, recording):
     pi.wait("the green light", lambda: pi.pin(GREEN), 0.05)
 
 
+def wait_for_a_sync(pi):
+    """The lamps run ahead of the card, by some seconds of the Pi's slow clock."""
+    seen_s = pi.status()["time_s"]
+    pi.wait("a sync", lambda: pi.status()["synced_s"] > seen_s)
+
+
 def whole_rows(path):
     """Without the clock, which the host does not know, and without a torn last line."""
     return [line.rsplit(",", 1)[0] for line in path.read_text().split("\n")[:-1]]
@@ -107,6 +113,7 @@ def test_it_monitors_with_the_settings_as_shipped_and_lights_the_alarm(pi, recor
 
 
 def test_the_pulled_log_equals_the_hosts_analysis(pi, folder, analysed):
+    wait_for_a_sync(pi)
     (log,) = pi.pull_logs(folder / "pulled")
     assert_agrees(log, analysed)
     assert ",asynchrony,start," in (log / "alarms.csv").read_text()
@@ -153,8 +160,7 @@ def test_the_monitor_is_unprivileged_and_sandboxed(pi):
 
 def test_a_power_cut_in_mid_write_loses_nothing_that_was_synced(pi, folder, recording, analysed):
     (before,) = pi.pull_logs(folder / "pulled")
-    pulled_s = pi.status()["time_s"]
-    pi.wait("a sync", lambda: pi.status()["synced_s"] > pulled_s + 10)
+    wait_for_a_sync(pi)
     written_ns = pi.card.path.stat().st_mtime_ns
     pi.wait("a write", lambda: pi.card.path.stat().st_mtime_ns != written_ns, 0.0005)
     pi.cut_power()

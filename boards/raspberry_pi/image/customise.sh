@@ -48,13 +48,18 @@ inside dpkg-query -W >"$card/packages.txt"
 
 say "removing what came from this host"
 rm -f "$system"/etc/ssh/ssh_host_* "$system"/etc/apt/{sources.list,apt.conf.d/*mmdebstrap*} \
-    "$system"/var/lib/dbus/machine-id "$system"/var/lib/dpkg/*-old
+    "$system"/var/lib/dbus/machine-id "$system"/var/lib/dpkg/*-old "$system"/etc/.resolv.conf.*
 find "$system"/{var/cache,var/log,var/lib/systemd,tmp,run} -mindepth 1 -delete
 : >"$system/etc/machine-id"
 ln -s /etc/machine-id "$system/var/lib/dbus/machine-id"
 rm "$system/etc/hostname"
 echo ventsync >"$system/etc/hostname"
-if grep -rlF -e "$(mirror)" -e "$(security_mirror)" -e "$root/" -e "$cache/" -e "root@$(hostname) " \
-    "$system"/{etc,var,root,boot,usr/lib/ventsync} "$system$site/ventsync"; then
-    die "the files above name this host, its folders or its mirror"
+traces() {
+    printf '%s\n' "$(mirror)" "$(security_mirror)" "$root" "$cache" "root@$(hostname)" |
+        sed '/^none$/d; s|/$||'
+    grep -s '^nameserver ' /etc/resolv.conf || true
+    grep -s . /etc/machine-id || true
+}
+if grep -rlwF -f <(traces) "$system"/{etc,var,root,boot,usr/lib/ventsync} "$system$site/ventsync"; then
+    die "the files above name this host, its folders, its name server or its mirror"
 fi
