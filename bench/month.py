@@ -43,7 +43,10 @@ def replay(folder, texts, first_s, duration_s):
             last_mb = proc_number(process, "status", "VmHWM") * 1024 / 1e6
             if signal_s < first_s:
                 first_mb = last_mb
+            day = signal_s // DAY_S
             signal_s += (text.count(b"\n") - text.count(b"BS") - text.count(b"BE")) / RATE_HZ
+            if signal_s // DAY_S > day:
+                print(f"day {day + 1:.0f}: {last_mb:.1f} MB at most", file=sys.stderr)
             if signal_s >= duration_s:
                 break
     if process.returncode:

@@ -24,7 +24,8 @@ GOOD_SYNCS_TO_RECOVER = 2
 WAVEFORM_BACKLOG_BYTES = 4_000_000
 TABLE_BACKLOG_BYTES = 14_000_000
 # A replay at full speed wakes the writer at this backlog, and waits for it at twice as much.
-BATCH_BYTES = 500_000
+# Small, as the heap keeps the size of the worst backlog that a slow disk ever caused.
+BATCH_BYTES = 125_000
 
 
 class LogWriter:
