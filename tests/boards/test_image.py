@@ -64,6 +64,7 @@ def set_up_as_notepad_would(pi):
 def start_monitoring(pi, recording):
     """Powers on, and plugs the ventilator in once the monitor has opened its port."""
     pi.power_on()
+    pi.drive_pin(BUTTON, 1)  # QEMU has no pull-up resistors
     pi.wait("the no-data light, before any login", lambda: pi.pin(BLUE), 0.2)
     pi.wait("the port", lambda: "/dev/serial/by-id/" in pi.status().get("port", ""), 5)
     pi.play(recording.read_bytes(), LINE_BYTES_PER_S)
@@ -116,7 +117,9 @@ def test_the_pulled_log_equals_the_hosts_analysis(pi, folder, analysed):
     wait_for_a_sync(pi)
     (log,) = pi.pull_logs(folder / "pulled")
     assert_agrees(log, analysed)
-    assert ",asynchrony,start," in (log / "alarms.csv").read_text()
+    alarms = (log / "alarms.csv").read_text()
+    assert ",asynchrony,start," in alarms
+    assert ",pause," not in alarms, "nobody pressed the button"
 
 
 def test_an_episode_report_is_written_inside_the_sandbox(pi):
@@ -177,18 +180,16 @@ def test_a_power_cut_in_mid_write_loses_nothing_that_was_synced(pi, folder, reco
 
 def test_a_long_press_starts_a_new_patient(pi):
     before = pi.status()["recording"]
-    pi.drive_pin(BUTTON, 1)
-    seen_s = pi.status()["uptime_s"]
-    pi.wait("the release to be seen", lambda: pi.status()["uptime_s"] > seen_s + 3)
     pi.drive_pin(BUTTON, 0)
     pi.wait("a new recording", lambda: pi.status()["recording"] != before)
+    pi.drive_pin(BUTTON, 1)
 
 
 def test_a_monitor_that_hangs_is_started_again(pi):
     hung = pi.status()["pid"]
     pi.ssh(f"kill -STOP {hung}", "root")
     pi.wait("a new monitor", lambda: pi.status().get("pid", hung) != hung, 10)
-    pi.wait("the green light", lambda: pi.pin(GREEN), 0.05)
+    pi.wait("breaths in the new monitor", lambda: pi.status().get("breaths"), 5)
 
 
 def test_flashing_again_keeps_the_logs_and_the_host_key(pi, folder, recording):

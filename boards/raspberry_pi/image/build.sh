@@ -56,7 +56,8 @@ cp -a --reflink=auto "$base/system" "$work/system"
 say "making the partitions"
 "$here/assemble.sh" "$work/system" "$work/card.img"
 say "compressing"
-xz -T0 -"${XZ_LEVEL:-6}" "$work/card.img"
+# The kernel's modules and the initrd are packed already.
+xz -T0 -"${XZ_LEVEL:-0}" "$work/card.img"
 
 cd "$root/dist"
 mv "$work/card.img.xz" "$name"
