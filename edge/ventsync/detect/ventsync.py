@@ -10,6 +10,7 @@ from ventsync.core.units import EFFORT, NAN, RATE_HZ
 from ventsync.detect.artefacts import Artefacts
 from ventsync.detect.rhythm import Rhythm
 from ventsync.detect.stacking import MAX_TE_S, is_stacked
+from ventsync.detect.threshold import Threshold
 from ventsync.results import Event
 
 TYPE_CHECKING = False
@@ -27,15 +28,16 @@ RULE = "probability"
 SAME_EFFORT_S = 0.75  # bumps closer than this are one effort
 MAX_DOUBLE_TE_S = 1.2  # no effort outlasts a breath by more
 MIN_COUNTED_ML = 50.0  # with a smaller breath in the pair, the trigger only stuttered
+FAINT_CMH2O, FAINT_PROBABILITY = 2.0, 0.7  # real expirations have more ripples than simulated ones
 SURELY_NOT = 0.1
-MIN_REVERSE_CMH2O = 1.5  # a heartbeat in a long inspiration looks like a smaller effort
 
 
 class Ventsync:
     def __init__(self, settings: "Settings") -> None:
-        self._ineffective: float = settings["ventsync.ineffective_probability"]
+        sure: float = settings["ventsync.sure_probability"]
+        self._ineffective = Threshold(settings["ventsync.ineffective_probability"], sure)
         self._double: float = settings["ventsync.double_probability"]
-        self._reverse: float = settings["ventsync.reverse_probability"]
+        self._reverse = Threshold(settings["ventsync.reverse_probability"], sure)
         self._auto: float = settings["ventsync.auto_probability"]
         self._timing: float = settings["ventsync.timing_probability"]
         self._count_auto: bool = settings["ventsync.count_auto_triggers"]
@@ -54,11 +56,14 @@ class Ventsync:
     ) -> None:
         """`following` is the breath straight after, if any. Clears `b.usable` in an artefact."""
         last, self._last = self._last, None
-        # Only a pair among quiet breaths is excused: in a bout of coughing many are stacked.
-        stacked, disturbed = self._stacked, self._artefacts.looks_disturbed(following)
-        stacked = stacked and last is not None and not disturbed
-        self._stacked = following is not None and is_stacked(row, following)
-        excused = stacked or (self._stacked and last is not None)
+        # A double trigger can look like a cough. Only a pair among quiet breaths is excused,
+        # because in a bout of coughing many are stacked.
+        stacked = self._stacked and not self._artefacts.looks_disturbed(following)
+        self._stacked = opens_pair = False
+        if following is not None:
+            self._stacked = is_stacked(row, following)
+            opens_pair = self._stacked or following[fields.P_DOUBLE] >= self._double
+        excused = last is not None and (stacked or opens_pair)
         if not b.usable or self._artefacts.judge(b, row, findings, following, excused, events):
             return
         if following is not None:
@@ -70,16 +75,15 @@ class Ventsync:
         b.effort_cmh2o = row[fields.EFFORT_CMH2O]
 
         # A breath has one cause, so it is at most one of these three.
-        likely_double = row[fields.P_DOUBLE] >= self._double
-        if last and (stacked or (likely_double and last.te_s <= MAX_DOUBLE_TE_S)):
+        if last and (stacked or (row[fields.P_DOUBLE] >= self._double and _is_pair(last, b))):
             events.append(self._double_trigger(last, b, row[fields.P_DOUBLE]))
-        elif row[fields.P_REVERSE] >= self._reverse and self._may_be_reverse(row, last):
+        elif last and row[fields.P_REVERSE] >= self._reverse.at(b.breath) and self._is_reverse(row):
             # Just before the effort's peak, which is surely inside it.
             at_s = min(max(b.ti_s - row[fields.OVERRUN_S] - 0.1, 0.1), b.ti_s + b.te_s)
             kind, chance = results.REVERSE_TRIGGER, row[fields.P_REVERSE]
-            events.append(
-                _event(b, at_s, kind, chance, self._reverse, b.effort_cmh2o, "cmH2O", True)
-            )
+            limit = self._reverse.at(b.breath)
+            events.append(_event(b, at_s, kind, chance, limit, b.effort_cmh2o, "cmH2O", True))
+            self._reverse.note(b.breath, chance)
         elif row[fields.P_AUTO] >= self._auto and last and not self._rhythm.timer_was_due():
             kind, chance = results.AUTO_TRIGGER, row[fields.P_AUTO]
             events.append(_event(b, 0.0, kind, chance, self._auto, NAN, "", self._count_auto))
@@ -91,18 +95,15 @@ class Ventsync:
         if findings:
             self._judge_efforts(b, findings, events)
 
-    def _may_be_reverse(self, row: "Row", last: "Breath | None") -> bool:
+    def _is_reverse(self, row: "Row") -> bool:
         """In pressure support, a weak effort that grows after the trigger looks much the same."""
-        if row[fields.EFFORT_CMH2O] < MIN_REVERSE_CMH2O:
-            return False
         if row[fields.P_PATIENT] < SURELY_NOT and row[fields.P_AUTO] < SURELY_NOT:
             return True
-        return last is not None and (self._rhythm.timer_was_due() or self._rhythm.recurs_often())
+        return self._rhythm.timer_was_due() or self._rhythm.recurs_often()
 
     def _double_trigger(self, first: "Breath", b: "Breath", chance: float) -> Event:
         stacked_ml = max(first.tvi_ml - first.tve_ml, 0.0) + b.tvi_ml
-        counted = min(first.tvi_ml, b.tvi_ml) >= MIN_COUNTED_ML
-        kind = results.DOUBLE_TRIGGER
+        kind, counted = results.DOUBLE_TRIGGER, min(first.tvi_ml, b.tvi_ml) >= MIN_COUNTED_ML
         event = _event(b, 0.0, kind, chance, self._double, stacked_ml, "mL", counted)
         if chance < self._double:
             event.rule, event.value, event.threshold = "te_s", first.te_s, MAX_TE_S
@@ -126,15 +127,25 @@ class Ventsync:
     ) -> None:
         kept: Event | None = None
         for kind, tick, chance, size in findings:
-            if kind != EFFORT or chance < self._ineffective:
+            if kind != EFFORT:
                 continue
-            name, limit = results.INEFFECTIVE_EFFORT, self._ineffective
+            name, limit = results.INEFFECTIVE_EFFORT, self._ineffective.at(b.breath)
+            if size < FAINT_CMH2O:
+                limit = max(limit, FAINT_PROBABILITY)
+            if chance < limit:
+                continue
+            self._ineffective.note(b.breath, chance)
             event = _event(b, tick / RATE_HZ, name, chance, limit, size, "cmH2O", True)
             if kept is None or event.time_s - kept.time_s >= SAME_EFFORT_S:
                 events.append(event)
                 kept = event
             elif chance > kept.value:
                 events[-1] = kept = event
+
+
+def _is_pair(first: "Breath", second: "Breath") -> bool:
+    """Close enough for one effort, and no rattle of the trigger in secretions."""
+    return first.te_s <= MAX_DOUBLE_TE_S and first.tvi_ml >= MIN_COUNTED_ML
 
 
 def _event(
