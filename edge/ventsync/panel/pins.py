@@ -1,6 +1,7 @@
 """The panel's GPIO lines, through libgpiod v2."""
 
 import glob
+import threading
 from typing import Any
 
 from ventsync.errors import VentsyncError
@@ -40,6 +41,8 @@ class Pins:
                     active_low=settings[f"panel.{'lamps' if name in LAMPS else name}_active_low"],
                 )
             config[pin] = line
+        # libgpiod's calls on one request share a buffer, and the tone has a thread of its own.
+        self._lock = threading.Lock()
         self.chip = settings["panel.gpio_chip"] or _header_chip(gpiod)
         self._lines = gpiod.request_lines(self.chip, consumer="ventsync", config=config)
 
@@ -48,10 +51,14 @@ class Pins:
 
     def set(self, name: str, on: bool) -> None:
         if name in self._pins:
-            self._lines.set_value(self._pins[name], self._values[on])
+            with self._lock:
+                self._lines.set_value(self._pins[name], self._values[on])
 
     def button_is_down(self) -> bool:
-        return self.has("button") and self._lines.get_value(self._pins["button"]) == self._values[1]
+        if not self.has("button"):
+            return False
+        with self._lock:
+            return self._lines.get_value(self._pins["button"]) == self._values[1]
 
     def close(self) -> None:
         try:
