@@ -54,6 +54,15 @@ static const uint8_t *read_breath(vs_core *core, const uint8_t *weights, int16_t
     return weights;
 }
 
+static int pressure_is_held(const vs_core *core, int n, int ticks) {
+    const double *flow = core->sums[VS_FLOW], *pressure = core->sums[VS_PRESSURE];
+    int a = ticks / 4, b = ticks / 2, c = 3 * ticks / 4;
+    double middle = vs_mean(pressure, b, c, n), slack = 0.01 * (middle - core->patient.base_cmh2o);
+    return fabs(vs_mean(pressure, a, b, n) - middle) < slack &&
+           fabs(vs_mean(pressure, c, ticks, n) - middle) < slack &&
+           vs_mean(flow, c, ticks, n) < 0.8 * vs_mean(flow, a, b, n);
+}
+
 int vs_read_efforts(vs_core *core, int n, const vs_shape *shape, vs_reading *reading,
                     vs_finding *findings) {
     vs_description *d = &core->description;
@@ -66,6 +75,9 @@ int vs_read_efforts(vs_core *core, int n, const vs_shape *shape, vs_reading *rea
     vs_follow_lung(core, n, out);
     vs_describe_effort(core, n, shape);
     weights = read_breath(core, weights, joined + VS_BUMP_UNITS, reading);
+    if (pressure_is_held(core, n, (int)shape->flow_ticks)) {
+        reading->volume_control = 0.0;
+    }
 
     double heights[VS_MAX_FINDINGS];
     int ti = (int)shape->ti_ticks, count = 0;

@@ -11,7 +11,7 @@ from ventsync.core.bumps import find_bumps
 from ventsync.core.describe import describe_bump, describe_effort, describe_plain
 from ventsync.core.network import CONSTANT, LINEAR, ONE, layer, load_weights
 from ventsync.core.patient import Patient
-from ventsync.core.units import EFFORT, HISTORY
+from ventsync.core.units import EFFORT, HISTORY, mean
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -27,6 +27,19 @@ def _probability(logit: int) -> float:
 
 def _effort_cmh2o(value: int) -> float:
     return max(0.0, 5.0 * value / ONE)
+
+
+def _pressure_is_held(p: Patient, n: int, ticks: int) -> bool:
+    """Level pressure under a falling flow is pressure control, whatever the network says."""
+    flow, pressure = p.sums[0], p.sums[1]
+    a, b, c = ticks // 4, ticks // 2, 3 * ticks // 4
+    middle = mean(pressure, b, c, n)
+    slack = 0.01 * (middle - p.base_cmh2o)
+    return (
+        abs(mean(pressure, a, b, n) - middle) < slack
+        and abs(mean(pressure, c, ticks, n) - middle) < slack
+        and mean(flow, c, ticks, n) < 0.8 * mean(flow, a, b, n)
+    )
 
 
 class EffortReader:
@@ -53,7 +66,8 @@ class EffortReader:
         p.follow_lung(flow, pressure, estimate)
         units = self._breath_units(inputs + describe_effort(p, n, shape))
         out = layer(weights["reading"], units, LINEAR)
-        reading = tuple([_probability(logit) for logit in out[:10]])
+        reading = tuple([_probability(logit) for logit in out[:9]])
+        reading += (0.0 if _pressure_is_held(p, n, shape[1]) else _probability(out[9]),)
         reading += (0.1 * out[10] / ONE, 0.2 * out[11] / ONE, _effort_cmh2o(out[12]))
 
         findings: list[Finding] = []
