@@ -28,6 +28,7 @@ RULE = "probability"
 SAME_EFFORT_S = 0.75  # bumps closer than this are one effort
 MAX_DOUBLE_TE_S = 1.2  # no effort outlasts a breath by more
 MIN_COUNTED_ML = 50.0  # with a smaller breath in the pair, the trigger only stuttered
+MIN_COUNTED_CMH2O = 3.5  # on CPAP a second trigger forces no gas in
 FAINT_CMH2O, FAINT_PROBABILITY = 2.0, 0.7  # real expirations have more ripples than simulated ones
 SURELY_NOT = 0.1
 
@@ -103,7 +104,9 @@ class Ventsync:
 
     def _double_trigger(self, first: "Breath", b: "Breath", chance: float) -> Event:
         stacked_ml = max(first.tvi_ml - first.tve_ml, 0.0) + b.tvi_ml
-        kind, counted = results.DOUBLE_TRIGGER, min(first.tvi_ml, b.tvi_ml) >= MIN_COUNTED_ML
+        supported = b.pip_cmh2o - b.peep_cmh2o >= MIN_COUNTED_CMH2O
+        counted = supported and min(first.tvi_ml, b.tvi_ml) >= MIN_COUNTED_ML
+        kind = results.DOUBLE_TRIGGER
         event = _event(b, 0.0, kind, chance, self._double, stacked_ml, "mL", counted)
         if chance < self._double:
             event.rule, event.value, event.threshold = "te_s", first.te_s, MAX_TE_S
