@@ -81,10 +81,10 @@ def against_ventmap(args: Namespace, findings: Findings) -> None:
     findings.table("measurements", ["Recording", "Breaths", "Ti, s", "TVi, %", "PEEP, cmH2O"], rows)
 
     rows = []
-    for method in ("ventilateview", "ventsync"):
+    for method, counted in (("ventilateview", False), ("ventsync", True), ("ventsync", False)):
         groups: dict[str, list[bool]] = {"double": [], "artefact": [], "other": []}
         for analysis, pairs in compared:
-            flagged = agreement.double_trigger_breaths(analysis, method)
+            flagged = agreement.double_trigger_breaths(analysis, method, counted)
             for breath, row in pairs:
                 group = "artefact" if row["artefact"] else "other"
                 groups["double" if row["double_trigger"] == 2 else group].append(
@@ -92,7 +92,7 @@ def against_ventmap(args: Namespace, findings: Findings) -> None:
                 )
         shares = {name: 100 * sum(hits) / len(hits) for name, hits in groups.items()}
         rows.append(
-            [f"`{method}`"]
+            [f"`{method}`" + ", counted in its AI" * counted]
             + [f"{sum(hits)} of {len(hits)} ({shares[name]:.0f}%)" for name, hits in groups.items()]
         )
     findings.at_least("ventMAP's double triggers found, %", shares["double"], 85)

@@ -51,6 +51,6 @@ def median_differences(pairs: Sequence[tuple[Breath, dict[str, float]]]) -> dict
     }
 
 
-def double_trigger_breaths(analysis: Analysis, method: str) -> set[int]:
-    events = [event for event in analysis.events if event.method == method]
+def double_trigger_breaths(analysis: Analysis, method: str, counted: bool = False) -> set[int]:
+    events = [e for e in analysis.events if e.method == method and (e.counted or not counted)]
     return {event.breath for event in events if event.type == DOUBLE_TRIGGER}
