@@ -91,10 +91,10 @@ def against_ventmap(args: Namespace, findings: Findings) -> None:
                     breath.breath in flagged
                 )
         shares = {name: 100 * sum(hits) / len(hits) for name, hits in groups.items()}
-        rows.append(
-            [f"`{method}`" + ", counted in its AI" * counted]
-            + [f"{sum(hits)} of {len(hits)} ({shares[name]:.0f}%)" for name, hits in groups.items()]
-        )
+        cells = [
+            f"{sum(hits)} of {len(hits)} ({shares[name]:.0f}%)" for name, hits in groups.items()
+        ]
+        rows.append([f"`{method}`" + ", counted in its AI" * counted, *cells])
     findings.at_least("ventMAP's double triggers found, %", shares["double"], 85)
     findings.at_most("ventMAP's artefacts taken for double triggers, %", shares["artefact"], 25)
     header = ["Method", "Its double triggers", "Its artefact breaths", "Its other breaths"]

@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
+from collections import defaultdict
 from pathlib import Path
 
 from ventsync.bedside import layout
@@ -22,22 +22,25 @@ RATE_HZ = 50
 REAL_TIME_S = 120
 
 
-def start(folder, *args, **options):
+def start(folder: Path, *args: str | Path, stdin: int | None = None) -> subprocess.Popen[bytes]:
     (folder / "settings.toml").write_text("log.episode_reports = false")
     args += ("--board", "none", "--log-dir", folder / "log", "--config", folder / "settings.toml")
     command = [sys.executable, "-m", "ventsync", "monitor", *map(str, args)]
-    return subprocess.Popen(command, stdout=subprocess.DEVNULL, **options)
+    return subprocess.Popen(command, stdin=stdin, stdout=subprocess.DEVNULL)
 
 
-def proc_number(process, file, name):
+def proc_number(process: subprocess.Popen[bytes], file: str, name: str) -> int:
     text = Path(f"/proc/{process.pid}/{file}").read_text()
-    return int(re.search(rf"^{name}:\s+(\d+)", text, re.MULTILINE)[1])
+    return int(re.findall(rf"^{name}:\s+(\d+)", text, re.MULTILINE)[0])
 
 
-def replay(folder, texts, first_s, duration_s):
+def replay(
+    folder: Path, texts: list[bytes], first_s: float, duration_s: float
+) -> tuple[float, float, float]:
     """Peak memory in MB after `first_s` of signal and at the end, and the signal's true length."""
     signal_s = 0.0
     with start(folder, "--replay", "-", "--speed", "max", stdin=subprocess.PIPE) as process:
+        assert process.stdin
         for text in itertools.cycle(texts):
             process.stdin.write(text)
             last_mb = proc_number(process, "status", "VmHWM") * 1024 / 1e6
@@ -54,15 +57,16 @@ def replay(folder, texts, first_s, duration_s):
     return first_mb, last_mb, signal_s
 
 
-def sizes_mb(folder):
-    sizes = Counter()
+def sizes_mb(folder: Path) -> list[tuple[str, float]]:
+    """Largest first."""
+    sizes: defaultdict[str, float] = defaultdict(float)
     for path in list_recordings(folder / "log")[0].iterdir():
         name = "waveform" if layout.is_waveform(path.name) else path.name
         sizes[name] += path.stat().st_size / 1e6
-    return sizes
+    return sorted(sizes.items(), key=lambda each: -each[1])
 
 
-def page_writes_mb_a_day(folder, path):
+def page_writes_mb_a_day(folder: Path, path: Path) -> float:
     """Each sync rewrites the last page of each file that grew. The journal is not counted."""
     with start(folder, "--replay", path) as process:
         time.sleep(10)
@@ -73,7 +77,7 @@ def page_writes_mb_a_day(folder, path):
     return written / 1e6 * DAY_S / REAL_TIME_S
 
 
-def main():
+def main() -> None:
     from bench.inputs import hours
 
     parser = argparse.ArgumentParser(description=__doc__)
@@ -86,7 +90,7 @@ def main():
         growth = 100 * (last_mb / first_mb - 1)
         print(f"{signal_s / DAY_S:.1f} days of {paths[0].parent.name}")
         print(f"peak memory: {first_mb:.1f} MB after day one, then {last_mb:.1f} ({growth:+.1f}%)")
-        for file, size_mb in sizes_mb(folder).most_common(5):
+        for file, size_mb in sizes_mb(folder)[:5]:
             print(f"{file}: {size_mb * DAY_S / signal_s:.2f} MB a day")
         print(f"written in whole pages: {page_writes_mb_a_day(folder, paths[0]):.0f} MB a day")
 

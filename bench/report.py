@@ -9,6 +9,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from playwright.sync_api import Browser
+
 from tests.chromium import chromium
 
 RUNS = 3
@@ -45,7 +47,7 @@ def inputs(folder: Path) -> dict[str, list[Path]]:
     return cases
 
 
-def seconds_to_open(browser, path: Path) -> float:
+def seconds_to_open(browser: Browser, path: Path) -> float:
     """From asking for the file until the trends and the first waveforms are drawn."""
     page = browser.new_page()
     started_s = time.perf_counter()

@@ -3,7 +3,7 @@
 import json
 from argparse import Namespace
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from pathlib import Path
 
@@ -66,9 +66,10 @@ def stages(args: Namespace, findings: Findings) -> None:
     def write() -> Iterator[object]:
         return (rows for update in decide() for rows in update_rows(update))
 
-    totals_s = [
-        least_cpu_s(lambda s=stage: deque(s(), 0), 5) for stage in (read, core, decide, write)
-    ]
+    def drained_s(stage: Callable[[], Iterable[object]]) -> float:
+        return least_cpu_s(lambda: deque(stage(), 0), 5)
+
+    totals_s = [drained_s(stage) for stage in (read, core, decide, write)]
     times_s = [later - earlier for earlier, later in pairwise([0.0, *totals_s])]
     times_s.insert(0, process_cost([*VENTSYNC, "analyze", "--help"], 5).cpu_s)
     names = (

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 from bench import ROOT, stages
 from bench.inputs import WORK, hours
@@ -25,9 +26,10 @@ def _count(qemu: str, program: Path, stage: str) -> tuple[int, int]:
     """Instructions and samples."""
     usage = subprocess.run([qemu, "-h"], capture_output=True, text=True).stdout
     stepping = "-one-insn-per-tb" if "-one-insn-per-tb" in usage else "-singlestep"
-    command = [qemu, stepping, "-d", "nochain,exec", program, stage]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    command = [qemu, stepping, "-d", "nochain,exec", str(program), stage]
+    pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with open(WORK / "arm.txt") as text, subprocess.Popen(command, stdin=text, **pipes) as process:
+        assert process.stdout
         count = int(subprocess.check_output(["wc", "-l"], stdin=process.stderr))
         return count, int(process.stdout.read().split()[0])
 

@@ -2,7 +2,7 @@
 
 import subprocess
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, pairwise
 
 import numpy as np
@@ -29,7 +29,7 @@ Call = tuple[Callable[..., object], tuple[object, ...]]
 
 
 def _starts(samples: Samples) -> list[int]:
-    marks = samples.marks or []
+    marks: Sequence[int] = samples.marks or []
     return [at for at, kind in zip(marks[::3], marks[1::3]) if kind == BREATH_START]
 
 

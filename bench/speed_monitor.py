@@ -174,7 +174,8 @@ def _lamp_turns(running: Running, state: str) -> float:
 
 def lamp_delay(args: Namespace, findings: Findings) -> None:
     command = [sys.executable, str(Path(__file__).with_name("timed_lamps.py"))]
-    delays_ms, dice = [], random.Random(0)
+    delays_ms: list[float] = []
+    dice = random.Random(0)
     runs = [run for run, _ in zip(_runs_ending_in_an_alarm(), range(TRIALS + 5))]
     with monitor(command, "pi", STAND_INS + settings_toml(HAIR_TRIGGER, "")) as running:
         for run in runs:

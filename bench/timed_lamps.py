@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+from typing import Any
 
 import gpiod
 from gpiod.line import Value
@@ -27,5 +28,9 @@ class Lines:
         pass
 
 
-gpiod.request_lines = lambda *args, **options: Lines()
+def request_lines(*args: Any, **options: Any) -> Any:
+    return Lines()
+
+
+gpiod.request_lines = request_lines
 sys.exit(main())

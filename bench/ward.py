@@ -9,19 +9,30 @@ import argparse
 import multiprocessing
 import os
 import platform
+import sqlite3
 import sys
 import tempfile
 import time
 from bisect import bisect_left
+from collections.abc import Iterator
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
 from pathlib import Path
+from subprocess import Popen
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from playwright.sync_api import Page
 
 from bench import ward_beds
 from tests.chromium import chromium
 from tests.ward.beds import logged, stored
 from ventsync.ward import database, history
 from ventsync.ward.local import LocalWard
+
+Process = Popen[bytes] | BaseProcess
+States = dict[str, ward_beds.Moments]
 
 BEDS_PER_PROCESS = 100
 CATCH_UP_LIMIT_S = 240
@@ -45,23 +56,23 @@ WATCH = """() => {
 }"""
 
 
-def cpu_s(process):
+def cpu_s(process: Process) -> float:
     fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def peak_mb(process):
+def peak_mb(process: Process) -> float:
     status = Path(f"/proc/{process.pid}/status").read_text()
     return int(status.partition("VmHWM:")[2].split()[0]) / 1000
 
 
-def ask(pipes, question):
+def ask(pipes: list[Connection], question: str) -> list[Any]:
     for pipe in pipes:
         pipe.send(question)
     return [pipe.recv() for pipe in pipes]
 
 
-def wait_until_caught_up(ward, page, count):
+def wait_until_caught_up(ward: LocalWard, page: Page, count: int) -> float:
     started_s = time.monotonic()
     while time.monotonic() - started_s < CATCH_UP_LIMIT_S:
         time.sleep(1)
@@ -74,9 +85,11 @@ def wait_until_caught_up(ward, page, count):
     sys.exit(f"the beds had not caught up after {CATCH_UP_LIMIT_S} s")
 
 
-def delays_s(states, shown, start, end):
+def delays_s(
+    states: States, shown: list[tuple[str, float, float]], start: float, end: float
+) -> Iterator[float]:
     """A state that never reached the page has an infinite delay."""
-    frames = {bed: [] for bed in states}
+    frames: States = {bed: [] for bed in states}
     for bed, time_s, clock in shown:
         frames[bed].append((time_s, clock))
     for bed, made in states.items():
@@ -86,7 +99,9 @@ def delays_s(states, shown, start, end):
                 yield frames[bed][at][1] - due if at < len(frames[bed]) else np.inf
 
 
-def missing_waveform_s(db, bed, made, start, end):
+def missing_waveform_s(
+    db: sqlite3.Connection, bed: str, made: ward_beds.Moments, start: float, end: float
+) -> float:
     times_s = [time_s for time_s, due in made if start <= due <= end]
     first_s, last_s = times_s[0], times_s[-1]
     (recording,) = history.recordings(db, bed)
@@ -97,7 +112,7 @@ def missing_waveform_s(db, bed, made, start, end):
     return round(last_s - first_s - held_s, 1)
 
 
-def print_storage(db, states):
+def print_storage(db: sqlite3.Connection, states: States) -> None:
     sizes = dict(db.execute("SELECT name, sum(pgsize) FROM dbstat GROUP BY name"))
     (wave_s,) = db.execute("SELECT sum(length(samples) / 4 / rate_hz) FROM waveform").fetchone()
     rows_s = sum(made[-1][0] for made in states.values())
@@ -106,7 +121,7 @@ def print_storage(db, states):
     print(f"storage, a bed a day   {rows_mb:.1f} MB of rows, {wave_mb:.1f} MB of waveform")
 
 
-def take_screenshots(page, folder):
+def take_screenshots(page: Page, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     page.screenshot(path=folder / "ward.png")
     page.locator(".tile").first.click()
@@ -114,7 +129,13 @@ def take_screenshots(page, folder):
     page.screenshot(path=folder / "bed.png")
 
 
-def measure(ward, page, pipes, programs, args):
+def measure(
+    ward: LocalWard,
+    page: Page,
+    pipes: list[Connection],
+    programs: dict[str, Process],
+    args: argparse.Namespace,
+) -> bool:
     """Prints the figures, and returns whether nothing was lost."""
     page.goto(ward.url)
     for pipe in pipes:
@@ -122,7 +143,7 @@ def measure(ward, page, pipes, programs, args):
     caught_up_s = wait_until_caught_up(ward, page, args.beds)
     page.evaluate(WATCH)
 
-    def counters():
+    def counters() -> NDArray[np.float64]:
         traffic = np.concatenate(ask(pipes, "traffic")).mean(axis=0)
         return np.array([time.time(), *traffic, *map(cpu_s, programs.values())])
 
@@ -161,10 +182,10 @@ def measure(ward, page, pipes, programs, args):
     for (name, process), share in zip(programs.items(), cpu):
         print(f"{name:<22} {100 * share:.0f}% of a core, {peak_mb(process):.0f} MB at most")
     print(f"load average           {load:.1f}")
-    return not (unequal or lost_s or dropped) and np.isfinite(worst)
+    return not (unequal or lost_s or dropped) and bool(np.isfinite(worst))
 
 
-def main():
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--beds", type=int, default=200)
     parser.add_argument("--seconds", type=int, default=60, help="how long to measure")
@@ -177,7 +198,10 @@ def main():
     longest_s = CATCH_UP_LIMIT_S + args.seconds + 60
     spawn = multiprocessing.get_context("spawn")
     with tempfile.TemporaryDirectory() as folder, LocalWard(Path(folder), names) as ward:
-        programs = {"broker": ward.start_broker(), "ward server": ward.start_server()}
+        programs: dict[str, Process] = {
+            "broker": ward.start_broker(),
+            "ward server": ward.start_server(),
+        }
         beds = [(n, ward.bed_settings(bed), ward.bed_folder(bed)) for n, bed in enumerate(names)]
         pipes, workers = [], []
         try:

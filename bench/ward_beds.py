@@ -9,7 +9,9 @@ import struct
 import time
 from datetime import UTC, datetime
 from itertools import pairwise
+from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import Any
 
 from tests.ward.beds import new_recording
 from ventsync.alarm import catalog
@@ -17,16 +19,20 @@ from ventsync.bedside.state import State
 from ventsync.bedside.waveform import cut
 from ventsync.engine import new_pipeline
 from ventsync.files import tables
+from ventsync.pipeline import Pipeline
 from ventsync.simulate import simulate
 from ventsync.stream import Samples
 from ventsync.ward.demo import bed_scenario
 from ventsync.ward.publisher import Publisher
 
+Step = tuple[float, Samples, list[tuple[str, str]], dict[str, Any]]
+Moments = list[tuple[float, float]]  # signal time and clock time
+
 STEPS_PER_S = 4
 PATIENTS = 8
 
 
-def script(patient, duration_s):
+def script(patient: int, duration_s: int) -> list[Step]:
     """For each step: its start, samples, rows for the log, and the state after it."""
     pipeline, steps = new_pipeline(keep_index=True), []
     items = simulate(bed_scenario(patient, duration_s / 60)).items()
@@ -40,7 +46,7 @@ def script(patient, duration_s):
     return steps
 
 
-def _state(pipeline):
+def _state(pipeline: Pipeline) -> dict[str, Any]:
     point = pipeline.index
     on = [each for each in catalog.CONDITIONS if each.name in pipeline.active]
     return {
@@ -56,17 +62,19 @@ def _state(pipeline):
 
 
 class Bed:
-    def __init__(self, settings, log_dir, steps, backlog_s):
+    def __init__(
+        self, settings: dict[str, Any], log_dir: Path, steps: list[Step], backlog_s: int
+    ) -> None:
         self.name = settings["ward.bed"]
         self.folder = new_recording(Path(log_dir))
         self.steps = steps
         self.step = backlog_s * STEPS_PER_S
-        self.states = []  # signal time, and the clock time at which the bed was due to have it
+        self.states: Moments = []  # when the bed was due to have each state
         self._write(steps[: self.step])
         self.publisher = Publisher(settings)
 
-    def _write(self, steps):
-        texts = {}
+    def _write(self, steps: list[Step]) -> None:
+        texts: dict[str, list[str]] = {}
         for _, _, rows, _ in steps:
             for name, text in rows:
                 texts.setdefault(name, []).append(text)
@@ -74,24 +82,27 @@ class Bed:
             with open(self.folder / name, "a") as file:
                 file.writelines(parts)
 
-    def advance(self, due):
+    def advance(self, due: float) -> None:
         start_s, samples, _, state = self.steps[self.step]
         self.step += 1
         self.publisher.on_samples(self.folder.name, start_s, samples)
         if self.step % STEPS_PER_S == 0:
             self._write(self.steps[self.step - STEPS_PER_S : self.step])
             self.states.append((state["time_s"], due))
-            here = {"recording": self.folder.name, "folder": str(self.folder)}
+            here: dict[str, Any] = {"recording": self.folder.name, "folder": str(self.folder)}
             self.publisher.on_state(State(**here, **state))
 
-    def traffic(self):
+    def traffic(self) -> tuple[int, ...]:
         """Bytes and segments sent and received, as Linux counts them for the connection."""
         connection = self.publisher._link._client.socket()
+        assert isinstance(connection, socket.socket)
         info = connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 144)
         return struct.unpack_from("QQII", info, 120)
 
 
-def run(pipe, beds, backlog_s, longest_s):
+def run(
+    pipe: Connection, beds: list[tuple[int, dict[str, Any], Path]], backlog_s: int, longest_s: int
+) -> None:
     """Plays the beds in real time, spread evenly over each second, and obeys the pipe."""
     scripts = [script(each, backlog_s + longest_s) for each in range(PATIENTS)]
     pipe.send("ready")

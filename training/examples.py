@@ -120,7 +120,7 @@ def _fill(target: Array, chunk: Chunk, breath: TrueBreath) -> None:
 
 def _bump_targets(chunk: Chunk, bump_s: Array, end_s: float) -> tuple[Array, int]:
     """The bump nearest to a missed effort's peak is that effort."""
-    targets = np.tile(np.float32([0, np.nan]), (len(bump_s), 1))
+    targets = np.tile(np.float32([0, np.nan]), (len(bump_s), 1))  # type: ignore[arg-type, unused-ignore]
     missed = 0
     for effort in chunk.efforts:
         if effort.fate != "ineffective" or effort.in_artefact or effort.peak_s > end_s:
@@ -156,4 +156,4 @@ def _lung(chunk: Chunk) -> Array:
         columns[int(first) : int(last)] = 0
     products = columns.T @ columns
     fit = np.linalg.solve(products[:3, :3] + 1e-9 * np.eye(3), products[:3, 3])
-    return np.log(np.clip(fit, 2, 150) / (15, 15, 25)).astype(np.float32)
+    return np.log(np.clip(fit, 2, 150) / (15, 15, 25)).astype(np.float32)  # type: ignore[no-any-return, unused-ignore]

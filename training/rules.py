@@ -35,7 +35,7 @@ def _best_f1(
     true = targets[known] == 1
     limits = np.quantile(values[:, true], 0.05, axis=1)
 
-    def f1(said: Array) -> float:
+    def f1(said: Array | np.bool_) -> float:
         return float(2 * (said & true).sum() / (said.sum() + true.sum() + missed))
 
     for k in list(range(len(rule))) * 3:

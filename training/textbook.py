@@ -178,6 +178,7 @@ def _ventilate(d: Dice, b: Bench, steps: int, labeller: Labeller, upsets: list[A
     rise, release = (1 - exp(-STEP_S / tau_s) for tau_s in (b.rise_tau_s, b.release_tau_s))
     volume = flow = top = scoop = began_s = cycled_s = 0.0
     target, fire_s, inspiring = 0.0, inf, False
+    starts: list[tuple[int, int]]
     flows, pressures, starts, waiting = [], [], [], list(upsets)
     for step in range(steps):
         now_s = step * STEP_S

@@ -19,8 +19,8 @@ def _python_of(name: str) -> Path:
     folder = ROOT / ".cache" / "rivals" / name
     if not (folder / ".ready").exists():
         print(f"installing {name} into {folder}", flush=True)
-        install = [folder / "bin/pip", "install", "--only-binary", "numpy,scipy,pandas"]
-        for step in ([sys.executable, "-m", "venv", folder], [*install, *_REQUIREMENTS[name]]):
+        install = [str(folder / "bin/pip"), "install", "--only-binary", "numpy,scipy,pandas"]
+        for step in ([sys.executable, "-m", "venv", str(folder)], [*install, *_REQUIREMENTS[name]]):
             done = subprocess.run(step, capture_output=True, text=True)
             if done.returncode:
                 raise UnavailableError(f"{name} did not install:\n{done.stderr[-600:]}")

@@ -73,7 +73,7 @@ class Recording:
         if data:
             self._bytes_s = now_s
         else:
-            time.sleep_ms(20)
+            time.sleep_ms(20)  # type: ignore[attr-defined]
         return self._reason_to_end(now_s)
 
     def close(self) -> None:
@@ -146,7 +146,7 @@ def monitor(panel: Panel) -> None:
         recording = Recording(uart, panel, reason)
         # Left to fill the heap, small lasting objects end up all over it, and no list then fits.
         gc.collect()
-        gc.threshold(gc.mem_free() // 3)
+        gc.threshold(gc.mem_free() // 3)  # type: ignore[attr-defined]
         try:
             while not (reason := recording.turn()):
                 watchdog.feed()

@@ -8,7 +8,7 @@ import sys
 import time
 
 # Collecting often during the imports leaves the heap's free room in one piece.
-gc.threshold(8192)
+gc.threshold(8192)  # type: ignore[attr-defined]
 
 from box_panel import Panel  # noqa: E402
 
@@ -17,7 +17,7 @@ from ventsync.alarm.catalog import NO_DATA  # noqa: E402
 
 def main() -> None:
     panel = Panel()
-    time.sleep_ms(50)
+    time.sleep_ms(50)  # type: ignore[attr-defined]
     try:
         if panel.button_is_down():
             # A watchdog cannot be stopped, and would reset the board in the middle of a copy.
@@ -27,7 +27,7 @@ def main() -> None:
 
             monitor(panel)
     except Exception as error:
-        sys.print_exception(error)
+        sys.print_exception(error)  # type: ignore[attr-defined]
     finally:
         # The panel's timer keeps this alarm going, until the watchdog restarts the board.
         panel.show((NO_DATA,), False)

@@ -8,7 +8,9 @@ import io
 import math
 import re
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from PIL import Image, ImageDraw, ImageFont
 from rich.console import Console
@@ -19,6 +21,7 @@ from ventsync.alarm.annunciator import Output
 from ventsync.bedside.monitor import Monitor
 from ventsync.bedside.observer import Observers
 from ventsync.bedside.playback import simulation
+from ventsync.bedside.state import State
 from ventsync.bedside.writer import LogWriter
 from ventsync.engine import resolve_engine
 from ventsync.panel import screens
@@ -34,16 +37,16 @@ TERMINAL = (96, 26)
 class AtOnce(Observers):
     """Calls one observer on the loop's own thread, so that no call is dropped at full speed."""
 
-    def __init__(self, panel):
+    def __init__(self, panel: TerminalPanel) -> None:
         super().__init__()
         self.panel = panel
 
-    def call(self, hook, *args):
+    def call(self, hook: str, *args: object) -> None:
         if hook in ("on_samples", "on_update"):
             getattr(self.panel, hook)(*args)
 
 
-def watch(minutes):
+def watch(minutes: float) -> tuple[State, TerminalPanel, TerminalBoard]:
     """The state and the terminal panel after so many minutes of the demo patient."""
     settings = resolve(None, config.TABLE)
     board = TerminalBoard()
@@ -60,12 +63,12 @@ def watch(minutes):
     return dataclasses.replace(state, address=ADDRESS, uptime_s=0.0, folder=folder), panel, board
 
 
-def oled_states():
+def oled_states() -> Iterator[tuple[str, State]]:
     calm, alarm = watch(2.9)[0], watch(40)[0]
     lost = dataclasses.replace(calm, ai_percent=None, index_state="no_data", link="no_data")
     blind = dataclasses.replace(calm, ai_percent=None, index_state="cannot_judge")
     bad_line = {"bad_settings": "ventsync.toml line 12"}
-    for caption, state, changes in (
+    cases: tuple[tuple[str, State, dict[str, Any]], ...] = (
         ("Starting", lost, {"link": "waiting", "trend": ()}),
         ("Warming up", blind, {"index_state": "warming_up", "trend": (), "new_patient": True}),
         ("Calm", calm, {}),
@@ -78,11 +81,12 @@ def oled_states():
         ("Card nearly full", calm, {"conditions": ("card_nearly_full",), "log": "nearly_full"}),
         ("Bad settings", calm, {"conditions": ("bad_settings",), "details": bad_line}),
         ("Panel failing", calm, {"conditions": ("panel_failing",)}),
-    ):
+    )
+    for caption, state, changes in cases:
         yield caption, dataclasses.replace(state, **changes)
 
 
-def draw_sheet(states, path, columns=3):
+def draw_sheet(states: list[tuple[str, State]], path: Path, columns: int = 3) -> None:
     width, height = (SCALE * side for side in screens.SIZE)
     cell = (width + 2 * MARGIN, height + 2 * MARGIN + CAPTION)
     sheet = Image.new("L", (columns * cell[0], math.ceil(len(states) / columns) * cell[1]), 255)
@@ -95,7 +99,7 @@ def draw_sheet(states, path, columns=3):
     sheet.quantize(8).save(path, optimize=True)
 
 
-def draw_terminal(path):
+def draw_terminal(path: Path) -> None:
     state, panel, board = watch(20)
     panel.state = state
     board.output = Output(**{"red" if state.priority == "high" else "yellow": True})
