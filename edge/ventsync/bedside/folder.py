@@ -30,6 +30,7 @@ class Folder:
         self.files = {name: AppendFile(header) for name, header in layout.HEADERS.items()}
         self.waveform = ""  # the name of the waveform file that is growing
         self.exists = False
+        self._path = log_dir / self.name
         self._info = info
         self._clock = clock
         self._stored_summary = ""
@@ -40,7 +41,10 @@ class Folder:
 
     @property
     def path(self) -> Path:
-        return self.log_dir / self.name
+        # pathlib interns each new name, and a month of that would regrow Python's table of them.
+        if self._path.name != self.name:
+            self._path = self.log_dir / self.name
+        return self._path
 
     @property
     def unsynced_bytes(self) -> int:
@@ -92,12 +96,12 @@ def replace_file(path: Path, text: str, sync: bool = True) -> None:
 
     The temporary name is fixed, so that power cuts leave no pile of them behind.
     """
-    temporary = path.with_name(f".{path.name}.new")
+    temporary = os.path.join(os.path.dirname(path), f".{path.name}.new")
     with contextlib.suppress(FileNotFoundError):
-        temporary.unlink()
-    with temporary.open("x", encoding="utf-8") as file:
+        os.unlink(temporary)
+    with open(temporary, "x", encoding="utf-8") as file:
         file.write(text)
         if sync:
             file.flush()
             os.fsync(file.fileno())
-    temporary.replace(path)
+    os.replace(temporary, path)

@@ -10,6 +10,7 @@ from typing import Any
 
 from ventsync.bedside.extras import EpisodeObserver, ward_observers
 from ventsync.bedside.feed import Feed
+from ventsync.bedside.host import keep_heap_small
 from ventsync.bedside.monitor import Monitor
 from ventsync.bedside.observer import Observer, Observers
 from ventsync.bedside.playback import replay, simulation
@@ -100,6 +101,7 @@ def run(args: argparse.Namespace) -> int:
         sys.stdout.reconfigure(errors="replace")
     # The loop and the sounder get their turn within a millisecond of a busy display.
     sys.setswitchinterval(0.001)
+    keep_heap_small()
     board, panels = _panel(args.board, settings)
     observers = Observers([*panels, StatusFile(log_dir), *extras])
     try:
