@@ -20,4 +20,4 @@ BUTTON_PIN = 15
 
 LOG_DIR = "log"
 LOG_EVERY_S = 60
-NEW_RECORDING_AFTER_S = 900  # without data
+NEW_RECORDING_AFTER_S = 600  # without data
