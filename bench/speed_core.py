@@ -75,8 +75,9 @@ def _kernel_calls(samples: Samples) -> Iterator[tuple[str, Call, Call]]:
 
 def _layer_calls(breaths: int) -> Iterator[tuple[str, Call, Call]]:
     """Every layer of the network once for each breath. Its time does not depend on the values."""
+    weights = network.load_weights()
     for name, inputs, outputs in network.LAYERS * breaths:
-        rows, values = network.load_weights()[name], list(range(inputs))
+        rows, values = weights[name], list(range(inputs))
         buffers = ffi.from_buffer("uint8_t[]", b"".join(rows)), ffi.new("int16_t[]", values)
         yield (
             "The network's layers",

@@ -60,7 +60,7 @@ class Artefacts:
             self._out_ml / max(self._in_ml, 1.0),
             (b.tve_ml + next_out_ml) / max(b.tvi_ml + next_in_ml, 1.0),
         )
-        if row[fields.P_ARTEFACT] >= self._probability and not excused:
+        if self.looks_disturbed(row) and not excused:
             rule, value, limit = "probability", row[fields.P_ARTEFACT], self._probability
         elif exhaled < self._min_exhaled:
             rule, value, limit = "exhaled_fraction", exhaled, self._min_exhaled

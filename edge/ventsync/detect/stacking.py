@@ -1,7 +1,7 @@
-"""Recognises a breath stacked on the one before, from timing and volume alone.
+"""Recognises a breath stacked on the one before, chiefly from timing and volume.
 
 This is how clinicians know a double trigger. It holds for efforts unlike any that the network has
-learned from, such as hiccups, which it tends to take for coughs.
+learned from, such as hiccups. Of the network it asks only whether the patient triggered.
 """
 
 from ventsync.core import fields

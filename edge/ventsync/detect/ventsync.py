@@ -30,7 +30,7 @@ MAX_DOUBLE_TE_S = 1.2  # no effort outlasts a breath by more
 MIN_COUNTED_ML = 50.0  # with a smaller breath in the pair, the trigger only stuttered
 MIN_COUNTED_CMH2O = 3.5  # on CPAP a second trigger forces no gas in
 FAINT_CMH2O, FAINT_PROBABILITY = 2.0, 0.7  # real expirations have more ripples than simulated ones
-SURELY_NOT = 0.1
+SURELY_NOT = 0.1  # with both kinds of trigger less likely than this, the timer started the breath
 
 
 class Ventsync:
