@@ -1,4 +1,4 @@
-# Each target does its own set-up. Targets for one part of the project live in make/.
+# Each target does its own set-up. Targets for one part of the project live in tools/make/.
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
@@ -9,7 +9,7 @@ CORE_SOURCES := $(wildcard core_c/*.c)
 .PHONY: setup test test-packaging test-slow lint clean
 setup: $(READY)
 
-$(READY): pyproject.toml setup.py $(wildcard bindings/*.py *_c/*.[ch])
+$(READY): pyproject.toml setup.py $(wildcard bindings/*.py core_c/*.[ch] core_c/*/*.[ch])
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	touch $@
@@ -27,9 +27,10 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 clean:
 	rm -rf build dist $(VENV) edge/*.egg-info
 	find edge -name '*.so' -delete
 
-include $(wildcard make/*.mk)
+include $(wildcard tools/make/*.mk)

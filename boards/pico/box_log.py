@@ -4,7 +4,7 @@ import os
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ventsync.results import IndexPoint
+    from ventsync.portable.results import IndexPoint
 
 SUFFIX = ".v1.csv"  # the format's version
 HEADER = "time_s,state,ai_percent,breaths,events,ineffective_efforts,dominant_type,alarms,note\n"

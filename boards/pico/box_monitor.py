@@ -9,12 +9,12 @@ from box_log import Log
 from box_panel import Panel
 from machine import UART, WDT, Pin
 
-from ventsync.alarm import catalog, link
-from ventsync.errors import SettingError
-from ventsync.pipeline import Pipeline
-from ventsync.settings import resolve
-from ventsync.stream import Gap, Samples
-from ventsync.ventilators.registry import new_driver
+from ventsync.portable.alarm import catalog, link
+from ventsync.portable.errors import SettingError
+from ventsync.portable.pipeline import Pipeline
+from ventsync.portable.settings import resolve
+from ventsync.portable.stream import Gap, Samples
+from ventsync.portable.ventilators.registry import new_driver
 
 WATCHDOG_MS = 8000  # the longest that an RP2040 counts
 RX_BUFFER_BYTES = 8192  # 2 s at 38400 baud, for while a breath is analysed

@@ -8,10 +8,10 @@ import box_settings
 from box_clock import Clock
 from machine import PWM, Pin, Timer
 
-from ventsync.alarm.annunciator import Annunciator
-from ventsync.alarm.button import LONG_PRESS, PRESS, Button
-from ventsync.alarm.catalog import BY_NAME
-from ventsync.alarm.patterns import TONE_DUTY
+from ventsync.portable.alarm.annunciator import Annunciator
+from ventsync.portable.alarm.button import LONG_PRESS, PRESS, Button
+from ventsync.portable.alarm.catalog import BY_NAME
+from ventsync.portable.alarm.patterns import TONE_DUTY
 
 PERIOD_MS = 20
 # The patterns need a fine clock. It restarts when nobody would notice, or else when it must.

@@ -5,7 +5,6 @@ usage: bundle.py FOLDER
 A board has too little memory to compile the package itself.
 """
 
-import ast
 import shutil
 import subprocess
 import sys
@@ -13,18 +12,12 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 PACKAGE = HERE.parent.parent / "edge" / "ventsync"
-PORTABLE_FOLDERS = ("alarm", "core", "detect", "ventilators")
 KEPT_AS_TEXT = ("main.py", "box_settings.py")
-WEIGHTS = "core/weights.bin"
+WEIGHTS = "portable/core/weights.bin"
 
 
 def portable_files() -> list[Path]:
-    files = [PACKAGE / "__init__.py", PACKAGE / "engine.py", PACKAGE / "version.py"]
-    for path in PACKAGE.glob("*.py"):
-        if "Portable" in (ast.get_docstring(ast.parse(path.read_bytes())) or ""):
-            files.append(path)
-    files += [path for name in PORTABLE_FOLDERS for path in (PACKAGE / name).rglob("*.py")]
-    return sorted(set(files))
+    return [PACKAGE / "__init__.py", *sorted((PACKAGE / "portable").rglob("*.py"))]
 
 
 def compile_module(source: Path, name: Path, folder: Path) -> None:

@@ -12,7 +12,7 @@ gc.threshold(8192)  # type: ignore[attr-defined]
 
 from box_panel import Panel  # noqa: E402
 
-from ventsync.alarm.catalog import NO_DATA  # noqa: E402
+from ventsync.portable.alarm.catalog import NO_DATA  # noqa: E402
 
 
 def main() -> None:

@@ -17,16 +17,16 @@ from rich.console import Console
 from rich.terminal_theme import MONOKAI
 
 from ventsync import config
-from ventsync.alarm.annunciator import Output
 from ventsync.bedside.monitor import Monitor
 from ventsync.bedside.observer import Observers
-from ventsync.bedside.playback import simulation
+from ventsync.bedside.panel import screens
+from ventsync.bedside.panel.terminal import TerminalBoard, TerminalPanel
 from ventsync.bedside.state import State
-from ventsync.bedside.writer import LogWriter
-from ventsync.engine import resolve_engine
-from ventsync.panel import screens
-from ventsync.panel.terminal import TerminalBoard, TerminalPanel
-from ventsync.settings import resolve
+from ventsync.cli.monitor_extras import simulation
+from ventsync.log.writer import LogWriter
+from ventsync.native.engine import resolve_engine
+from ventsync.portable.alarm.annunciator import Output
+from ventsync.portable.settings import resolve
 
 HERE = Path(__file__).parent
 ADDRESS = "192.0.2.17"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 from tests.chromium import chromium
-from ventsync.engine import new_pipeline
+from ventsync.native.engine import new_pipeline
 from ventsync.report.contents import Contents
 from ventsync.report.page import render
 from ventsync.simulate import chunks, demo_scenario

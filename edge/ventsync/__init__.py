@@ -7,9 +7,9 @@ imported when first used, so that the bedside loop and MicroPython never load wh
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ventsync.api import Analysis, Analyzer, analyze_arrays, analyze_file
-    from ventsync.errors import InputError, SettingError, VentsyncError
-    from ventsync.presets import load_settings
-    from ventsync.results import AlarmChange, Breath, Event, IndexPoint, Update
+    from ventsync.config.presets import load_settings
+    from ventsync.portable.errors import InputError, SettingError, VentsyncError
+    from ventsync.portable.results import AlarmChange, Breath, Event, IndexPoint, Update
 
     __version__: str
 
@@ -33,11 +33,11 @@ if not TYPE_CHECKING:
 
     def __getattr__(name):
         if name == "__version__":
-            from ventsync.version import VERSION
+            from ventsync.portable.version import VERSION
 
             return VERSION
         if name in __all__:
-            for home in ("errors", "results", "presets", "api"):
+            for home in ("portable.errors", "portable.results", "config.presets", "api"):
                 module = __import__("ventsync." + home, None, None, (name,))
                 if hasattr(module, name):
                     return getattr(module, name)

@@ -4,17 +4,17 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ventsync.engine import new_pipeline
-from ventsync.files.joined import open_joined
-from ventsync.files.options import InputOptions
-from ventsync.files.tables import summary_document
-from ventsync.results import Update
-from ventsync.settings import ANALYSIS
+from ventsync.log.tables import summary_document
+from ventsync.native.engine import new_pipeline
+from ventsync.portable.results import Update
+from ventsync.portable.settings import ANALYSIS
+from ventsync.read.joined import open_joined
+from ventsync.read.options import InputOptions
 
 if TYPE_CHECKING:
-    from ventsync.pipeline import Pipeline
-    from ventsync.settings import Settings
-    from ventsync.stream import Item
+    from ventsync.portable.pipeline import Pipeline
+    from ventsync.portable.settings import Settings
+    from ventsync.portable.stream import Item
 
 
 def updates_of(pipeline: "Pipeline", items: "Iterable[Item]") -> Iterator[Update]:

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ventsync.analysis import FileRun, changed_settings, gather
-from ventsync.engine import new_pipeline, resolve_engine
-from ventsync.errors import InputError, SettingError, VentsyncError
-from ventsync.files import tables
-from ventsync.files.options import InputOptions
-from ventsync.files.results_folder import results_folder
-from ventsync.results import AlarmChange, Breath, Event, IndexPoint, Update
-from ventsync.stream import BREATH_START, MAX_RATE_HZ, MIN_RATE_HZ, NO_NUMBER, Gap, Samples
+from ventsync.log import tables
+from ventsync.native.engine import new_pipeline, resolve_engine
+from ventsync.portable.errors import InputError, SettingError, VentsyncError
+from ventsync.portable.results import AlarmChange, Breath, Event, IndexPoint, Update
+from ventsync.portable.stream import BREATH_START, MAX_RATE_HZ, MIN_RATE_HZ, NO_NUMBER, Gap, Samples
+from ventsync.read.options import InputOptions
+from ventsync.write.results_folder import results_folder
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 from tests.analyze.waves import breath, pb_text
 from ventsync import Event, analyze_arrays, analyze_file
-from ventsync.files import tables
-from ventsync.files.row_text import WORD, RowText
+from ventsync.log import tables
+from ventsync.log.row_text import WORD, RowText
 from ventsync.report import wording
 from ventsync.simulate import STORIES, random_scenario, simulate
 

@@ -20,7 +20,7 @@ from tests.analyze import waves
 from tests.analyze.waves import breath, missed_effort
 from ventsync import Analysis, Analyzer, InputError, SettingError, VentsyncError
 from ventsync.cli.main import main
-from ventsync.files.tables import breath_rows, event_rows
+from ventsync.log.tables import breath_rows, event_rows
 
 WAVES = [breath()] * 6 + [missed_effort(), breath(te_s=0.3)] + [breath()] * 3
 FLOW, PRESSURE, STARTS = waves.signals(WAVES)

@@ -1,6 +1,6 @@
 import pytest
 
-from bench import agreement
+from tools.bench import agreement
 from ventsync import analyze_file
 from ventsync.evaluate.statistics import Confusion
 

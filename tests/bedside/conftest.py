@@ -5,8 +5,9 @@ import sys
 import pytest
 
 from tests.bedside.rig import Cable, Rig, SkippingTime
-from ventsync.bedside import clock as clock_module
-from ventsync.bedside import monitor, port, serial_feed, writer
+from ventsync.bedside import monitor, port, serial_feed
+from ventsync.log import clock as clock_module
+from ventsync.log import writer
 
 
 @pytest.fixture

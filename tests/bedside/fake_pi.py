@@ -23,7 +23,7 @@ class FakeChip:
 
     def install(self, set_attribute=setattr):
         set_attribute(gpiod, "request_lines", self._request)
-        from ventsync.panel import pins
+        from ventsync.bedside.panel import pins
 
         set_attribute(pins, "_header_chip", lambda gpiod: "/dev/gpiochip0")
         return self

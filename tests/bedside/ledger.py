@@ -6,8 +6,8 @@ After each sync, the file's path and size are appended to FILE: that much would 
 import os
 import sys
 
-from ventsync.bedside import writer
 from ventsync.cli.main import main
+from ventsync.log import writer
 
 if __name__ == "__main__":
     ledger = os.open(sys.argv[1], os.O_WRONLY | os.O_APPEND | os.O_CREAT)

@@ -8,16 +8,16 @@ import tty
 from array import array
 
 from ventsync import config
-from ventsync.alarm.annunciator import Output
 from ventsync.bedside.monitor import Monitor
 from ventsync.bedside.observer import Observers
-from ventsync.bedside.recording import Recording, list_recordings
+from ventsync.bedside.panel.board import Board
 from ventsync.bedside.serial_feed import SerialFeed
-from ventsync.bedside.writer import LogWriter
-from ventsync.engine import resolve_engine
-from ventsync.panel.board import Board
-from ventsync.settings import resolve
-from ventsync.stream import BREATH_START, Gap, Samples, floats
+from ventsync.log.recording import Recording, list_recordings
+from ventsync.log.writer import LogWriter
+from ventsync.native.engine import resolve_engine
+from ventsync.portable.alarm.annunciator import Output
+from ventsync.portable.settings import resolve
+from ventsync.portable.stream import BREATH_START, Gap, Samples, floats
 
 PATIENCE_S = 120
 BREATH_S = 4.0

@@ -10,9 +10,9 @@ import types
 import pytest
 
 from tests.bedside.rig import alarms, notes
-from ventsync.bedside import layout, writer
-from ventsync.bedside.recording import Recording
-from ventsync.stream import Samples
+from ventsync.log import layout, writer
+from ventsync.log.recording import Recording
+from ventsync.portable.stream import Samples
 
 
 class Disk:

@@ -16,11 +16,11 @@ import pytest
 from tests.bedside import fake_pi
 from tests.bedside.rig import PATIENCE_S, alarms, breath_samples, pb_text, wait_for, without_clock
 from ventsync.bedside import status_file
-from ventsync.bedside.recording import Recording, list_recordings
 from ventsync.bedside.state import State
 from ventsync.bedside.status_file import read_status
+from ventsync.log.recording import Recording, list_recordings
+from ventsync.portable.stream import VentSetting
 from ventsync.simulate.emulators import serve
-from ventsync.stream import VentSetting
 
 YELLOW, RED, SOUNDER = 27, 22, 18
 
@@ -255,5 +255,5 @@ def test_a_mistake_is_one_line_and_leaves_no_recording(cli, log_dir, args, messa
 
 
 def test_the_loop_starts_without_numpy():
-    code = "import sys, ventsync.cli.monitor, ventsync.bedside.serial_feed, ventsync.panel.pi\n"
+    code = "import sys, ventsync.cli.monitor, ventsync.bedside.serial_feed, ventsync.bedside.panel.pi\n"
     subprocess.run([sys.executable, "-c", code + "assert 'numpy' not in sys.modules"], check=True)

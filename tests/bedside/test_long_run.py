@@ -2,10 +2,10 @@ import sys
 
 import pytest
 
-from bench import month
 from tests.bedside.rig import pb_text
-from ventsync.bedside import layout
-from ventsync.bedside.recording import Recording, list_recordings
+from tools.bench import month
+from ventsync.log import layout
+from ventsync.log.recording import Recording, list_recordings
 
 HOUR_S = 3600
 

@@ -8,14 +8,14 @@ from datetime import datetime
 import pytest
 
 from tests.bedside.rig import alarms, notes, pb_text, wait_for
-from ventsync.bedside import clock as clock_module
 from ventsync.bedside import port_names
 from ventsync.bedside.monitor import ANALYSIS_RETRY_S
 from ventsync.bedside.observer import Observer, Observers
-from ventsync.bedside.recording import Recording, list_recordings
 from ventsync.bedside.serial_feed import SerialFeed
-from ventsync.pipeline import Pipeline
-from ventsync.stream import VentSetting
+from ventsync.log import clock as clock_module
+from ventsync.log.recording import Recording, list_recordings
+from ventsync.portable.pipeline import Pipeline
+from ventsync.portable.stream import VentSetting
 
 
 def breaths(recording):

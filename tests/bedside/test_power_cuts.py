@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from tests.bedside.rig import PATIENCE_S, flatten, notes, pb_text, wait_for
-from ventsync.bedside import layout
-from ventsync.bedside.recording import Recording, list_recordings
-from ventsync.stream import Samples
+from ventsync.log import layout
+from ventsync.log.recording import Recording, list_recordings
+from ventsync.portable.stream import Samples
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc and mounts")
 

@@ -7,11 +7,11 @@ import json
 import pytest
 
 from ventsync import config
-from ventsync.alarm import catalog
 from ventsync.bedside.state import State
 from ventsync.bedside.status_file import StatusFile
 from ventsync.cli.input_flags import add_input_flags
-from ventsync.ward.settings import SERVER, WARD
+from ventsync.config.ward import SERVER, WARD
+from ventsync.portable.alarm import catalog
 
 LOG = "--log-dir --config"
 VENTILATOR = "--port --ventilator --baud --parity --probe --settings-port"

@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 from tests.boards.emulated_pi import Card, Pi, run
+from ventsync.portable.version import VERSION
 from ventsync.simulate import chunks, demo_scenario
 from ventsync.simulate.writers import pb840_text
-from ventsync.version import VERSION
 
 pytestmark = pytest.mark.skipif(
     not os.environ.get("VENTSYNC_TEST_IMAGE"), reason="boots the image: run make test-image"

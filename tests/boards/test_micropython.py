@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from ventsync.results import METHODS
+from ventsync.portable.results import METHODS
 from ventsync.simulate import chunks, demo_scenario
 from ventsync.simulate.writers import pb840_text
 
@@ -79,7 +79,7 @@ def test_the_interpreter_is_like_a_board(micropython):
 def test_every_portable_module_imports(micropython, bundle, form):
     paths = [path.relative_to(bundle / "lib") for path in bundle.glob("lib/ventsync/**/*.mpy")]
     names = [".".join(path.with_suffix("").parts).removesuffix(".__init__") for path in paths]
-    assert {"ventsync.pipeline", "ventsync.ventilators.medibus"} <= set(names)
+    assert {"ventsync.portable.pipeline", "ventsync.portable.ventilators.medibus"} <= set(names)
     folder = bundle / "lib" if form == "compiled" else HERE.parents[1] / "edge"
     output([micropython, "-c", "import " + ", ".join(names)], folder)
 

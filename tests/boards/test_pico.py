@@ -6,12 +6,12 @@ import random
 import pytest
 
 from tests.boards.fake_pico import Pico
-from ventsync.alarm.patterns import A4, C4, F4, G4
-from ventsync.engine import new_pipeline
+from ventsync.native.engine import new_pipeline
+from ventsync.portable.alarm.patterns import A4, C4, F4, G4
+from ventsync.portable.ventilators.pb840 import Pb840Driver
 from ventsync.simulate import chunks, demo_scenario
 from ventsync.simulate.emulators.models import new_emulator
 from ventsync.simulate.emulators.player import Player
-from ventsync.ventilators.pb840 import Pb840Driver
 
 pytestmark = pytest.mark.micropython
 

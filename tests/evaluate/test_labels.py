@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ventsync.errors import InputError
 from ventsync.evaluate.labels import Label, Stretches, Truth, parse_labels
+from ventsync.portable.errors import InputError
 
 VERSION_1 = (
     "start_s,end_s,type,note,version\n"

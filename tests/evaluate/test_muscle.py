@@ -4,11 +4,11 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from ventsync.errors import InputError
 from ventsync.evaluate.muscle import truth_from_muscle
-from ventsync.files.options import InputOptions
-from ventsync.files.source import open_source
-from ventsync.stream import Gap, Samples
+from ventsync.portable.errors import InputError
+from ventsync.portable.stream import Gap, Samples
+from ventsync.read.options import InputOptions
+from ventsync.read.source import open_source
 
 times_s = np.arange(0, 12, 0.01)
 

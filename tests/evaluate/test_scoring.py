@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from ventsync.evaluate.labels import Label, Truth
 from ventsync.evaluate.scoring import match, score_recording
 from ventsync.evaluate.statistics import Confusion
-from ventsync.results import Breath, Event, Update
+from ventsync.portable.results import Breath, Event, Update
 
 IE, DT, ANY = "ineffective_effort", "double_trigger", "asynchronous_breath"
 

@@ -1,8 +1,8 @@
 import pytest
 
-from ventsync.errors import SettingError
 from ventsync.evaluate.statistics import Confusion
 from ventsync.evaluate.sweep import parse_grids, search
+from ventsync.portable.errors import SettingError
 
 
 def test_values_may_be_listed_or_spaced_evenly():

@@ -9,12 +9,12 @@ import sys
 import pytest
 
 from tests.report.made_up import data_of, text_of
-from ventsync.bedside.recording import list_recordings
 from ventsync.cli.main import main
+from ventsync.log.recording import list_recordings
+from ventsync.portable.results import AlarmChange
 from ventsync.report import episode_writer
 from ventsync.report.episodes import EpisodeReports
 from ventsync.report.wording import METHOD_NOTES
-from ventsync.results import AlarmChange
 
 
 @pytest.fixture

@@ -19,13 +19,13 @@ from tests.report.made_up import (
     text_of,
     troubled,
 )
-from ventsync.errors import InputError
+from ventsync.portable.errors import InputError
+from ventsync.portable.results import EVENT_TYPES, METHODS
 from ventsync.report import contents as contents_module
 from ventsync.report.contents import Contents
 from ventsync.report.page import render
 from ventsync.report.times import duration
 from ventsync.report.wording import KINDS, METHOD_NOTES
-from ventsync.results import EVENT_TYPES, METHODS
 
 
 @pytest.fixture(scope="module")

@@ -5,9 +5,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from ventsync.files.source import open_source
+from ventsync.portable.stream import BREATH_START, Samples
+from ventsync.read.source import open_source
 from ventsync.simulate import cohort, simulate
-from ventsync.stream import BREATH_START, Samples
 
 FEATURES = (
     "inspiratory time, s",

@@ -12,11 +12,11 @@ import pytest
 import serial
 
 from ventsync.cli.main import main
-from ventsync.files.source import open_source
+from ventsync.portable.stream import Samples
+from ventsync.portable.ventilators.pb840 import Pb840Driver
+from ventsync.read.source import open_source
 from ventsync.simulate import Scenario, patient_scenario, simulate
 from ventsync.simulate.edits import read_scenario
-from ventsync.stream import Samples
-from ventsync.ventilators.pb840 import Pb840Driver
 
 
 def run(*args):

@@ -8,7 +8,8 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from ventsync.errors import SettingError
+from ventsync.portable.errors import SettingError
+from ventsync.portable.stream import BREATH_START, Samples
 from ventsync.simulate import (
     Change,
     Drive,
@@ -24,7 +25,6 @@ from ventsync.simulate import (
     random_scenario,
     simulate,
 )
-from ventsync.stream import BREATH_START, Samples
 
 SIGNALS = ("flow_lpm", "pressure_cmh2o", "volume_ml", "pmus_cmh2o")
 TRUTH = ("labels", "efforts", "breaths", "artefacts")

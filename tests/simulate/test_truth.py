@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from ventsync.results import INDEX_TYPES, TIMING_TYPES
+from ventsync.portable.results import INDEX_TYPES, TIMING_TYPES
 from ventsync.simulate import (
     PATIENTS,
     STORIES,

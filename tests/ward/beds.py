@@ -5,10 +5,10 @@ import threading
 import time
 from dataclasses import replace
 
-from ventsync.bedside import layout
-from ventsync.bedside.recording import Recording, list_recordings
 from ventsync.bedside.state import State
-from ventsync.settings import resolve
+from ventsync.log import layout
+from ventsync.log.recording import Recording, list_recordings
+from ventsync.portable.settings import resolve
 from ventsync.ward import database, history, tail, topics
 from ventsync.ward.messages import BedState, Rows
 from ventsync.ward.publisher import Publisher

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ventsync.errors import SettingError
-from ventsync.stream import Samples
+from ventsync.portable.errors import SettingError
+from ventsync.portable.stream import Samples
 from ventsync.ward import messages, topics
 from ventsync.ward.chunks import Chunker
 

@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from tests.ward.beds import logged, stored, wait_for
-from ventsync.bedside.recording import Recording, list_recordings
+from ventsync.log.recording import Recording, list_recordings
 
 pytestmark = pytest.mark.ward
 

@@ -8,15 +8,15 @@ import sys
 import pytest
 
 from tests.ward.beds import new_recording
-from ventsync.bedside.extras import ward_observers
 from ventsync.bedside.state import State
-from ventsync.errors import SettingError
-from ventsync.settings import resolve
+from ventsync.cli.monitor_extras import ward_observers
+from ventsync.config.ward import WARD
+from ventsync.portable.errors import SettingError
+from ventsync.portable.settings import resolve
 from ventsync.ward import tail
 from ventsync.ward.link import Broker
 from ventsync.ward.local import free_port
 from ventsync.ward.publisher import Publisher
-from ventsync.ward.settings import WARD
 
 REMOTE = {"ward.host": "broker.example", "ward.bed": "b", "ward.password": "hunter2"}
 

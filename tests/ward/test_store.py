@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.ward.beds import CALM, ID, rows
-from ventsync.errors import InputError
+from ventsync.portable.errors import InputError
 from ventsync.ward import database, history, messages
 from ventsync.ward.logins import Logins
 from ventsync.ward.messages import BadMessage, Offer, Waveform

@@ -6,14 +6,14 @@ import sqlite3
 import pytest
 
 from tests.ward.beds import ALARM, ID, rows, wait_for
-from ventsync.errors import SettingError
-from ventsync.settings import resolve
+from ventsync.config.ward import SERVER
+from ventsync.portable.errors import SettingError
+from ventsync.portable.settings import resolve
 from ventsync.ward import database, messages, topics
 from ventsync.ward.access import OPEN_ENDPOINTS
 from ventsync.ward.local import free_port
 from ventsync.ward.logins import MAX_FAILURES, Logins
 from ventsync.ward.server import assemble
-from ventsync.ward.settings import SERVER
 from ventsync.ward.store import Store
 
 BED = "Secret bed"

@@ -43,7 +43,7 @@ if [ ! -d "$base/python" ]; then
     mv "$base/python.part" "$base/python"
 fi
 
-version=$(sed -n 's/^VERSION = "\(.*\)"/\1/p' "$root/edge/ventsync/version.py")
+version=$(sed -n 's/^VERSION = "\(.*\)"/\1/p' "$root/edge/ventsync/portable/version.py")
 name=ventsync-$version-arm64.img.xz
 work=$root/build/image
 rm -rf --one-file-system "$work"

@@ -41,7 +41,7 @@ say "filling the boot partition"
 mv "$card"/vmlinuz-* "$card/vmlinuz"
 mv "$card"/initrd.img-* "$card/initrd.img"
 rm "$system"/{,boot/}{vmlinuz,initrd.img}* "$card"/bcm2712-*
-copy "$here/../boot/" "$root/edge/ventsync/ventsync.toml" "$card/"
+copy "$here/../boot/" "$root/edge/ventsync/config/ventsync.toml" "$card/"
 # Older Notepads show a file with bare line feeds as one line.
 sed -i 's/$/\r/' "$card"/{README,network,authorized_keys,admin_keys}.txt "$card/ventsync.toml"
 inside dpkg-query -W >"$card/packages.txt"

@@ -1,1 +1,1 @@
-"""The bedside monitor: its loop, its ports and its log."""
+"""The bedside monitor: its loop, its ports and its panel."""

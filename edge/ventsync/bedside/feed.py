@@ -2,9 +2,9 @@
 
 from collections import deque
 
-from ventsync.alarm import link
-from ventsync.bedside.clock import SignalClock, WallClock
-from ventsync.bedside.waveform import Item
+from ventsync.log.clock import SignalClock, WallClock
+from ventsync.log.waveform import Item
+from ventsync.portable.alarm import link
 
 
 class Feed:

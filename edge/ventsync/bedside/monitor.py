@@ -4,22 +4,22 @@ import math
 import time
 from typing import Any
 
-from ventsync.alarm import catalog, link
-from ventsync.alarm.annunciator import Annunciator
-from ventsync.alarm.button import LONG_PRESS, PRESS
 from ventsync.bedside import host
-from ventsync.bedside.causes import describe
-from ventsync.bedside.clock import WallClock
 from ventsync.bedside.feed import Feed
 from ventsync.bedside.observer import Observers
+from ventsync.bedside.panel.board import QUIT, Board
 from ventsync.bedside.recorder import Recorder
 from ventsync.bedside.state import State
-from ventsync.bedside.waveform import Item
-from ventsync.bedside.writer import LogWriter
-from ventsync.panel.board import QUIT, Board
-from ventsync.results import NAN, AlarmChange, Update
-from ventsync.settings import ANALYSIS
-from ventsync.stream import Gap, Samples, VentSetting
+from ventsync.log.causes import describe
+from ventsync.log.clock import WallClock
+from ventsync.log.waveform import Item
+from ventsync.log.writer import LogWriter
+from ventsync.portable.alarm import catalog, link
+from ventsync.portable.alarm.annunciator import Annunciator
+from ventsync.portable.alarm.button import LONG_PRESS, PRESS
+from ventsync.portable.results import NAN, AlarmChange, Update
+from ventsync.portable.settings import ANALYSIS
+from ventsync.portable.stream import Gap, Samples, VentSetting
 
 TICK_S = 0.25  # as often as the drivers ask to be called
 STATE_EVERY_S = 1.0

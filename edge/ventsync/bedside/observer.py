@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ventsync.bedside.state import State
-from ventsync.results import Update
-from ventsync.stream import Samples
+from ventsync.portable.results import Update
+from ventsync.portable.stream import Samples
 
 MAX_WAITING_CALLS = 1000
 _HOOKS = ("on_state", "on_update", "on_samples", "on_note", "on_recording_closed", "close")

@@ -4,13 +4,13 @@ import math
 import os
 import time
 from collections.abc import Iterable, Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
-from ventsync.bedside.clock import SignalClock, WallClock
 from ventsync.bedside.feed import Feed
-from ventsync.bedside.waveform import Item, cut
-from ventsync.files.options import InputOptions
-from ventsync.stream import Gap, Samples
+from ventsync.log.clock import SignalClock, WallClock
+from ventsync.log.waveform import Item, cut
+from ventsync.portable.stream import Gap, Samples
+from ventsync.read.options import InputOptions
 
 PIECE_S = 0.2  # of the viewer's time
 MAX_PIECE_S = 30.0  # of signal, so that the loop turns often even at full speed
@@ -75,7 +75,7 @@ class Playback(Feed):
 
 
 def replay(path: str, options: InputOptions, speed: float, duration_s: float) -> Playback:
-    from ventsync.files.source import open_source
+    from ventsync.read.source import open_source
 
     source = open_source(path, options)
 
@@ -88,16 +88,4 @@ def replay(path: str, options: InputOptions, speed: float, duration_s: float) ->
 
     feed = Playback("replay", items(), speed, duration_s, source.start_clock)
     feed.port = os.path.basename(path.rstrip("/"))
-    return feed
-
-
-def simulation(patient: str, seed: int, speed: float, duration_s: float) -> Playback:
-    from ventsync.simulate import chunks
-    from ventsync.simulate.patients import DEMO_MINUTES, demo_scenario
-
-    minutes = max(duration_s / 60, DEMO_MINUTES) if duration_s < math.inf else DEMO_MINUTES
-    scenario = demo_scenario(patient, seed, minutes)
-    items = (item for chunk in chunks(scenario, 10.0) for item in chunk.items(settings=True))
-    feed = Playback("simulation", items, speed, duration_s, datetime.now(UTC))
-    feed.port = patient
     return feed

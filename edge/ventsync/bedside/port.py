@@ -11,8 +11,8 @@ from collections.abc import Callable
 import serial
 
 from ventsync.bedside import port_names
-from ventsync.bedside.waveform import Item
-from ventsync.ventilators.driver import Driver
+from ventsync.log.waveform import Item
+from ventsync.portable.ventilators.driver import Driver
 
 RETRY_S = 1.0
 FAREWELL_S = 1.0

@@ -4,15 +4,14 @@ from collections import deque
 from datetime import UTC, datetime
 from typing import Any
 
-from ventsync.alarm.catalog import ASYNCHRONY, EFFORT_CLUSTER
-from ventsync.bedside import layout
-from ventsync.bedside.clock import SignalClock, WallClock, iso
-from ventsync.bedside.waveform import Item, WaveformEncoder
-from ventsync.bedside.writer import LogWriter
-from ventsync.engine import new_pipeline
-from ventsync.files import tables
-from ventsync.results import AlarmChange, IndexPoint, Update
-from ventsync.version import VERSION
+from ventsync.log import layout, tables
+from ventsync.log.clock import SignalClock, WallClock, iso
+from ventsync.log.waveform import Item, WaveformEncoder
+from ventsync.log.writer import LogWriter
+from ventsync.native.engine import new_pipeline
+from ventsync.portable.alarm.catalog import ASYNCHRONY, EFFORT_CLUSTER
+from ventsync.portable.results import AlarmChange, IndexPoint, Update
+from ventsync.portable.version import VERSION
 
 TREND_MINUTES = 60
 # The most that one breath brings at once, as far as is usual.

@@ -8,15 +8,15 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from ventsync.alarm import link, patterns
-from ventsync.alarm.button import Button
-from ventsync.bedside import space
-from ventsync.bedside.clock import WallClock, iso
+from ventsync.bedside.panel.oled import Glass
+from ventsync.bedside.panel.pins import LAMPS, Pins
+from ventsync.bedside.panel.sounders import open_sounder
 from ventsync.bedside.serial_feed import SerialFeed
-from ventsync.errors import VentsyncError
-from ventsync.panel.oled import Glass
-from ventsync.panel.pins import LAMPS, Pins
-from ventsync.panel.sounders import open_sounder
+from ventsync.log import space
+from ventsync.log.clock import WallClock, iso
+from ventsync.portable.alarm import link, patterns
+from ventsync.portable.alarm.button import Button
+from ventsync.portable.errors import VentsyncError
 
 Settings = dict[str, Any]
 Say = Callable[[str], None]
@@ -70,7 +70,7 @@ def check_display(settings: Settings, say: Say) -> str:
     if settings["display.type"] == "none":
         raise NotFitted
     with closing(Glass(settings)) as glass:
-        from ventsync.panel.screens import draw_message
+        from ventsync.bedside.panel.screens import draw_message
 
         try:
             glass.connect()

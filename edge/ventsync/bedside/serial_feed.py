@@ -4,14 +4,15 @@ import select
 import time
 from typing import Any
 
-from ventsync.alarm import link
-from ventsync.bedside.clock import LiveClock, SignalClock, WallClock
 from ventsync.bedside.feed import Feed
 from ventsync.bedside.port import Port
-from ventsync.bedside.waveform import Item
-from ventsync.stream import Gap, Samples
-from ventsync.ventilators.driver import Driver
-from ventsync.ventilators.registry import new_driver, new_settings_driver
+from ventsync.log.clock import LiveClock, SignalClock, WallClock
+from ventsync.log.waveform import Item
+from ventsync.native.engine import new_parser
+from ventsync.portable.alarm import link
+from ventsync.portable.stream import Gap, Samples
+from ventsync.portable.ventilators.driver import Driver
+from ventsync.portable.ventilators.registry import new_driver, new_settings_driver
 
 NO_PORT = "no_port"
 # An adapter hands over a few bytes at a time, and waking for each lot would be most of the
@@ -35,7 +36,7 @@ class SerialFeed(Feed):
 
         def waveform_driver() -> Driver:
             probe, baud = settings["ventilator.probe"], settings["ventilator.baud"]
-            return new_driver(name, probe, baud, settings["ventilator.parity"])
+            return new_driver(name, probe, baud, settings["ventilator.parity"], new_parser)
 
         def settings_driver() -> Driver:
             return new_settings_driver(name, settings["ventilator.settings_baud"])

@@ -7,10 +7,10 @@ import time
 from pathlib import Path
 from typing import Any
 
-from ventsync.bedside.folder import replace_file
 from ventsync.bedside.observer import Observer
 from ventsync.bedside.state import State
-from ventsync.errors import InputError
+from ventsync.log.folder import replace_file
+from ventsync.portable.errors import InputError
 
 NAME = "status.json"
 VERSION = 1

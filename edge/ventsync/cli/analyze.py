@@ -14,15 +14,15 @@ from ventsync.cli.batch import add_jobs_flag, run_tasks
 from ventsync.cli.input_flags import add_input_flags, input_options
 from ventsync.cli.settings_flags import add_settings_flags, settings_from
 from ventsync.cli.summary_text import printable, summary_lines
-from ventsync.engine import resolve_engine
-from ventsync.errors import InputError, VentsyncError
-from ventsync.files import tables
-from ventsync.files.joined import size_of
-from ventsync.files.options import InputOptions
-from ventsync.files.results_folder import results_folder
+from ventsync.log import tables
+from ventsync.native.engine import resolve_engine
+from ventsync.portable.errors import InputError, VentsyncError
+from ventsync.read.joined import size_of
+from ventsync.read.options import InputOptions
+from ventsync.write.results_folder import results_folder
 
 if TYPE_CHECKING:
-    from ventsync.settings import Settings
+    from ventsync.portable.settings import Settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

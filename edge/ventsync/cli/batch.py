@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, MutableSequence, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, TypeVar
 
-from ventsync.errors import VentsyncError
+from ventsync.portable.errors import VentsyncError
 
 if TYPE_CHECKING:
     from rich.progress import Progress

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ventsync import config
-from ventsync.settings import checked
-from ventsync.ventilators.registry import NAMES, new_driver
+from ventsync.portable.settings import checked
+from ventsync.portable.ventilators.registry import NAMES, new_driver
 
 BOX_LOG_DIR = Path("/var/lib/ventsync")
 

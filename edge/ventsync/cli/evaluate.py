@@ -14,22 +14,22 @@ from ventsync.cli.batch import add_jobs_flag, run_tasks
 from ventsync.cli.input_flags import add_input_flags, input_options
 from ventsync.cli.settings_flags import add_settings_flags, settings_from
 from ventsync.cli.summary_text import printable
-from ventsync.engine import resolve_engine
-from ventsync.errors import SettingError, VentsyncError
+from ventsync.config.presets import settings_toml
 from ventsync.evaluate import outcome
 from ventsync.evaluate.cases import Case, Rules, find_case, score_case
 from ventsync.evaluate.cohort import FIRST_HELD_OUT_SEED, simulated_cases
 from ventsync.evaluate.scoring import KNOWN_TYPES, TOLERANCE_S, Score
 from ventsync.evaluate.statistics import Confusion
 from ventsync.evaluate.sweep import CRITERIA, Sweep, parse_grids, search
-from ventsync.files.atomic import replacing, write_text
-from ventsync.files.results_folder import refuse_to_clobber
-from ventsync.files.tables import summary_text
-from ventsync.presets import settings_toml
-from ventsync.results import ASYNCHRONOUS_BREATH, EVENT_TYPES, METHODS
+from ventsync.log.tables import summary_text
+from ventsync.native.engine import resolve_engine
+from ventsync.portable.errors import SettingError, VentsyncError
+from ventsync.portable.results import ASYNCHRONOUS_BREATH, EVENT_TYPES, METHODS
+from ventsync.write.atomic import replacing, write_text
+from ventsync.write.results_folder import refuse_to_clobber
 
 if TYPE_CHECKING:
-    from ventsync.settings import Settings
+    from ventsync.portable.settings import Settings
 
 MAX_PATIENTS = 10_000
 MAX_MINUTES = 1440

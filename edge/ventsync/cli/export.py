@@ -12,14 +12,14 @@ from typing import BinaryIO, cast
 from ventsync.cli.input_flags import add_input_flags, input_options
 from ventsync.cli.settings_flags import add_settings_flags, settings_from
 from ventsync.cli.summary_text import counted, printable
-from ventsync.engine import new_pipeline
-from ventsync.errors import VentsyncError
-from ventsync.files.atomic import replacing
-from ventsync.files.export_csv import write_csv
-from ventsync.files.export_ventmap import write_ventmap
-from ventsync.files.source import Source, open_source
-from ventsync.results import METHODS
-from ventsync.stream import VentSetting
+from ventsync.native.engine import new_pipeline
+from ventsync.portable.errors import VentsyncError
+from ventsync.portable.results import METHODS
+from ventsync.portable.stream import VentSetting
+from ventsync.read.source import Source, open_source
+from ventsync.write.atomic import replacing
+from ventsync.write.export_csv import write_csv
+from ventsync.write.export_ventmap import write_ventmap
 
 _FORMATS = {".edf": "edf", ".csv": "csv", ".txt": "ventmap"}
 
@@ -106,7 +106,7 @@ def _write(file: BinaryIO, name: str, source: Source, args: argparse.Namespace) 
     if name == "ventmap":
         return write_ventmap(file, items, start_clock, pipeline)
 
-    from ventsync.files.export_edf import write_edf
+    from ventsync.write.export_edf import write_edf
 
     events = args.events or pipeline.settings["alarm.method"]
     methods = {"all": METHODS, "none": ()}.get(events, (events,))

@@ -3,8 +3,8 @@
 import argparse
 from dataclasses import fields
 
-from ventsync.files import units
-from ventsync.files.options import DATE_ORDERS, FLOW_SIGNS, FORMATS, InputOptions
+from ventsync.read import units
+from ventsync.read.options import DATE_ORDERS, FLOW_SIGNS, FORMATS, InputOptions
 
 
 def add_input_flags(parser: argparse.ArgumentParser) -> None:

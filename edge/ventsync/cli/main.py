@@ -5,8 +5,8 @@ import importlib
 import os
 import sys
 
-from ventsync.errors import VentsyncError
-from ventsync.version import VERSION
+from ventsync.portable.errors import VentsyncError
+from ventsync.portable.version import VERSION
 
 # Each is a module of this package with add_arguments(parser) and run(args) -> exit status.
 # Only the chosen one is imported, so the bedside loop starts without numpy.

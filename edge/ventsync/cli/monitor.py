@@ -8,22 +8,22 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ventsync.bedside.extras import EpisodeObserver, ward_observers
 from ventsync.bedside.feed import Feed
 from ventsync.bedside.host import keep_heap_small
 from ventsync.bedside.monitor import Monitor
 from ventsync.bedside.observer import Observer, Observers
-from ventsync.bedside.playback import replay, simulation
-from ventsync.bedside.recording import Recording, is_recording
+from ventsync.bedside.panel import words
+from ventsync.bedside.panel.board import Board
+from ventsync.bedside.panel.journal import Journal
+from ventsync.bedside.playback import replay
 from ventsync.bedside.status_file import StatusFile
-from ventsync.bedside.writer import LogWriter
 from ventsync.cli.bedside_flags import add_log_flags, add_ventilator_flags, load_settings
 from ventsync.cli.input_flags import add_input_flags, input_options
-from ventsync.engine import ENGINES, resolve_engine
-from ventsync.errors import SettingError, VentsyncError
-from ventsync.panel import words
-from ventsync.panel.board import Board
-from ventsync.panel.journal import Journal
+from ventsync.cli.monitor_extras import EpisodeObserver, simulation, ward_observers
+from ventsync.log.recording import Recording, is_recording
+from ventsync.log.writer import LogWriter
+from ventsync.native.engine import ENGINES, resolve_engine
+from ventsync.portable.errors import SettingError, VentsyncError
 
 SIMULATION_SPEED = 15.0
 INDEX_LINE_EVERY_S = 60.0
@@ -154,13 +154,13 @@ def _playback(settings: dict[str, Any], args: argparse.Namespace) -> Feed:
 
 def _panel(kind: str, settings: dict[str, Any]) -> tuple[Board, list[Observer]]:
     if kind == "pi":
-        from ventsync.panel.oled import Oled
-        from ventsync.panel.pi import PiBoard
+        from ventsync.bedside.panel.oled import Oled
+        from ventsync.bedside.panel.pi import PiBoard
 
         oled = None if settings["display.type"] == "none" else Oled(settings)
         return PiBoard(settings, oled), [Journal(), *filter(None, [oled])]
     if kind == "terminal" and sys.stdout.isatty():
-        from ventsync.panel.terminal import TerminalBoard, TerminalPanel
+        from ventsync.bedside.panel.terminal import TerminalBoard, TerminalPanel
 
         board = TerminalBoard()
         return board, [TerminalPanel(board, settings["alarm.method"])]

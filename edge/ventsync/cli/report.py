@@ -7,17 +7,17 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from ventsync.bedside.recording import Recording, is_recording, list_recordings
 from ventsync.cli.batch import run_tasks
 from ventsync.cli.input_flags import add_input_flags, input_options
 from ventsync.cli.settings_flags import add_settings_flags, settings_from
 from ventsync.cli.summary_text import printable
-from ventsync.errors import InputError, VentsyncError
-from ventsync.files.atomic import replacing
+from ventsync.log.recording import Recording, is_recording, list_recordings
+from ventsync.portable.errors import InputError, VentsyncError
 from ventsync.report.contents import Contents
 from ventsync.report.page import MAX_BYTES, render
 from ventsync.report.sources import from_files, from_recording
 from ventsync.report.times import duration
+from ventsync.write.atomic import replacing
 
 _MAX_LABEL = 200
 _UNITS_S = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}

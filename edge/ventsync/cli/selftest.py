@@ -7,11 +7,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ventsync.bedside import selftest
-from ventsync.bedside.causes import describe
-from ventsync.bedside.claim import Claim, LogInUseError
+from ventsync.bedside.panel.words import printable
 from ventsync.cli.bedside_flags import add_log_flags, add_ventilator_flags, load_settings
-from ventsync.errors import VentsyncError
-from ventsync.panel.words import printable
+from ventsync.log.causes import describe
+from ventsync.log.claim import Claim, LogInUseError
+from ventsync.portable.errors import VentsyncError
 
 PANEL_PARTS = ("lamps", "sounder", "display", "button")
 PARTS = ("settings", *PANEL_PARTS, "port", "card", "clock")

@@ -4,13 +4,13 @@ import argparse
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from ventsync.engine import ENGINES
-from ventsync.errors import SettingError
-from ventsync.presets import load_settings, preset_names
-from ventsync.settings import ANALYSIS, checked
+from ventsync.config.presets import load_settings, preset_names
+from ventsync.native.engine import ENGINES
+from ventsync.portable.errors import SettingError
+from ventsync.portable.settings import ANALYSIS, checked
 
 if TYPE_CHECKING:
-    from ventsync.settings import Settings
+    from ventsync.portable.settings import Settings
 
 
 def add_settings_flags(parser: argparse.ArgumentParser) -> None:

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from ventsync.engine import ENGINES
-from ventsync.errors import SettingError
-from ventsync.results import EVENT_TYPES
+from ventsync.native.engine import ENGINES
+from ventsync.portable.errors import SettingError
+from ventsync.portable.results import EVENT_TYPES
 from ventsync.simulate import edits, emulators, writers
 from ventsync.simulate.chunk import Chunk
 from ventsync.simulate.cohorts import calm_scenario, random_scenario

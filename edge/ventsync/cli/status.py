@@ -6,12 +6,12 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ventsync.alarm import catalog
 from ventsync.bedside import status_file
-from ventsync.bedside.clock import iso
+from ventsync.bedside.panel import words
 from ventsync.bedside.state import State
 from ventsync.cli.bedside_flags import add_log_flags, load_settings
-from ventsync.panel import words
+from ventsync.log.clock import iso
+from ventsync.portable.alarm import catalog
 
 NOT_RUNNING = 3
 

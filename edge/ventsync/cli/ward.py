@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ventsync.errors import SettingError, VentsyncError
+from ventsync.portable.errors import SettingError, VentsyncError
 from ventsync.ward import database
 from ventsync.ward.server_settings import load_settings
 from ventsync.ward.topics import checked_name

@@ -6,18 +6,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from ventsync.analysis import gather, updates_of
-from ventsync.engine import new_pipeline
-from ventsync.errors import InputError
 from ventsync.evaluate.labels import Truth, read_truth
 from ventsync.evaluate.muscle import truth_from_muscle
 from ventsync.evaluate.scoring import TOLERANCE_S, Score, score_recording
-from ventsync.files.joined import open_joined
-from ventsync.files.options import InputOptions
-from ventsync.results import METHODS
+from ventsync.native.engine import new_pipeline
+from ventsync.portable.errors import InputError
+from ventsync.portable.results import METHODS
+from ventsync.read.joined import open_joined
+from ventsync.read.options import InputOptions
 
 if TYPE_CHECKING:
-    from ventsync.settings import Settings
-    from ventsync.stream import Item
+    from ventsync.portable.settings import Settings
+    from ventsync.portable.stream import Item
 
 TRUTH_FILE = "truth.csv"
 _PAST_THE_END_S = 10.0

@@ -8,7 +8,7 @@ from ventsync.evaluate.labels import Label, Truth
 from ventsync.simulate import chunks, cohort
 
 if TYPE_CHECKING:
-    from ventsync.stream import Item
+    from ventsync.portable.stream import Item
 
 # Methods are trained and calibrated on lower seeds only.
 FIRST_HELD_OUT_SEED = 1_000_000

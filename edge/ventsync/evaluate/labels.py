@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from ventsync.errors import InputError
-from ventsync.results import EVENT_TYPES
+from ventsync.portable.errors import InputError
+from ventsync.portable.results import EVENT_TYPES
 
 LABELS_VERSION = 1
 REVIEWED = "reviewed"

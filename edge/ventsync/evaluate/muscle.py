@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ventsync import results
-from ventsync.errors import InputError
 from ventsync.evaluate.labels import Label, Truth
-from ventsync.stream import BREATH_START, Gap, Samples
+from ventsync.portable import results
+from ventsync.portable.errors import InputError
+from ventsync.portable.stream import BREATH_START, Gap, Samples
 
 if TYPE_CHECKING:
-    from ventsync.stream import Item
+    from ventsync.portable.stream import Item
 
 Signal = NDArray[np.float64]
 

@@ -8,8 +8,8 @@ from typing import Any
 from ventsync.evaluate.scoring import WINDOW_S, Score
 from ventsync.evaluate.statistics import Confusion, area_under_roc, bland_altman, pooled_estimates
 from ventsync.evaluate.sweep import Sweep
-from ventsync.files.tables import text_cell
-from ventsync.version import VERSION
+from ventsync.log.tables import text_cell
+from ventsync.portable.version import VERSION
 
 EVALUATION_VERSION = 1
 

@@ -5,10 +5,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from ventsync import results
 from ventsync.evaluate.labels import Label, Stretches, Truth
 from ventsync.evaluate.statistics import Confusion
-from ventsync.results import (
+from ventsync.portable import results
+from ventsync.portable.results import (
     ARTEFACT,
     ASYNCHRONOUS_BREATH,
     INEFFECTIVE_EFFORT,

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ventsync.errors import SettingError
 from ventsync.evaluate.statistics import Confusion
-from ventsync.results import METHODS
-from ventsync.settings import ANALYSIS, checked
+from ventsync.portable.errors import SettingError
+from ventsync.portable.results import METHODS
+from ventsync.portable.settings import ANALYSIS, checked
 
 if TYPE_CHECKING:
-    from ventsync.settings import Settings
+    from ventsync.portable.settings import Settings
 
 CRITERIA = ("youden", "f1")
 MAX_VALUES = 200

@@ -1,19 +1,19 @@
-"""The C engine behind the methods of its twin, ventsync.core.stream.Core."""
+"""The C engine behind the methods of its twin, ventsync.portable.core.stream.Core."""
 
 from __future__ import annotations
 
 from array import array
 from struct import Struct
 
-from ventsync.core.fields import FINDINGS, TICKS
-from ventsync.core.network import LAYERS, load_weights
-from ventsync.errors import VentsyncError
 from ventsync.native._native import ffi, lib
+from ventsync.portable.core.fields import FINDINGS, TICKS
+from ventsync.portable.core.network import LAYERS, load_weights
+from ventsync.portable.errors import VentsyncError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ventsync.core.stream import Row
-    from ventsync.settings import Settings
+    from ventsync.portable.core.stream import Row
+    from ventsync.portable.settings import Settings
 
 _CAPACITY = 128
 _BREATH = Struct(f"{ffi.sizeof('vs_breath') // 8}d")

@@ -5,12 +5,12 @@ from __future__ import annotations
 from array import array
 from typing import TYPE_CHECKING
 
-from ventsync.core.pb840_text import GAP_REASONS, RATE_HZ
 from ventsync.native._native import ffi, lib
-from ventsync.stream import Gap, Samples
+from ventsync.portable.core.pb840_text import GAP_REASONS, RATE_HZ
+from ventsync.portable.stream import Gap, Samples
 
 if TYPE_CHECKING:
-    from ventsync.stream import Item
+    from ventsync.portable.stream import Item
 
 # Enough for 256 kB of ordinary text in one call, and small enough to stay in the CPU's cache.
 _MAX_SAMPLES = 32768

@@ -8,13 +8,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ventsync.errors import InputError
+from ventsync.portable.errors import InputError
+from ventsync.portable.results import METHODS, NAN, Update
+from ventsync.portable.settings import ANALYSIS, resolve
 from ventsync.report.columns import Row, Table, number, text
 from ventsync.report.excerpt import by_interest
 from ventsync.report.findings import Findings, Gap, pair_alarms, whole_breaths
 from ventsync.report.track import Track
-from ventsync.results import METHODS, NAN, Update
-from ventsync.settings import ANALYSIS, resolve
 
 MAX_PERIOD_S = 366 * 86400.0
 # Past this, the dullest waveforms go at once: no page would have room for them.

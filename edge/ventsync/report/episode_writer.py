@@ -13,16 +13,16 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from ventsync.bedside.recording import Recording, is_recording
-from ventsync.errors import VentsyncError
-from ventsync.files import tables
-from ventsync.files.atomic import replacing
+from ventsync.log import tables
+from ventsync.log.recording import Recording, is_recording
+from ventsync.portable.errors import VentsyncError
+from ventsync.portable.settings import resolve
 from ventsync.report.columns import number
 from ventsync.report.episode_spans import PATIENT_CONDITIONS, merged
 from ventsync.report.findings import pair_alarms
 from ventsync.report.page import render
 from ventsync.report.sources import from_recording
-from ventsync.settings import resolve
+from ventsync.write.atomic import replacing
 
 FOLDER = "reports"
 KEPT = 100

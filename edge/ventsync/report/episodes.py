@@ -10,8 +10,8 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
+from ventsync.portable.results import AlarmChange
 from ventsync.report.episode_spans import PATIENT_CONDITIONS
-from ventsync.results import AlarmChange
 
 _MAX_WRITING_S = 1800
 

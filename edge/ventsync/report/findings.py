@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ventsync.detect.breath import MIN_CUT_TE_S
+from ventsync.portable.detect.breath import MIN_CUT_TE_S
 from ventsync.report.columns import Columns, where
 from ventsync.report.episode_spans import PATIENT_CONDITIONS
 from ventsync.report.packing import Floats

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ventsync.portable.results import INEFFECTIVE_EFFORT, NAN, TIMING_TYPES
 from ventsync.report.columns import Columns, where
 from ventsync.report.episode_spans import merged
 from ventsync.report.findings import Findings
-from ventsync.results import INEFFECTIVE_EFFORT, NAN, TIMING_TYPES
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,9 @@ from pathlib import Path
 import jinja2
 import numpy as np
 
-from ventsync.errors import InputError
+from ventsync.portable.errors import InputError
+from ventsync.portable.results import METHOD_TYPES
+from ventsync.portable.version import VERSION
 from ventsync.report import bundle, drawings, wording
 from ventsync.report.breakdown import groups
 from ventsync.report.bundle import content_security_policy
@@ -22,8 +24,6 @@ from ventsync.report.overview import episode, overview, tally
 from ventsync.report.payload import payload
 from ventsync.report.times import Clock, duration
 from ventsync.report.track import WINDOW_S
-from ventsync.results import METHOD_TYPES
-from ventsync.version import VERSION
 
 __all__ = ["MAX_BYTES", "content_security_policy", "render"]
 

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from ventsync.portable.results import INDEX_TYPES
 from ventsync.report.columns import Columns, where
 from ventsync.report.contents import Contents
 from ventsync.report.excerpt import stretches
@@ -15,7 +16,6 @@ from ventsync.report.times import Clock
 from ventsync.report.track import WINDOW_S, Track
 from ventsync.report.trends import trends
 from ventsync.report.wording import KINDS, METHOD_NOTES, SIZES, UNITS, condition_name, rule_words
-from ventsync.results import INDEX_TYPES
 
 # The step that each column is rounded to. Text has none.
 _BREATH_STEPS = {

@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ventsync.analysis import changed_settings
-from ventsync.bedside.recording import Recording
-from ventsync.engine import new_pipeline
-from ventsync.files.joined import open_joined
-from ventsync.files.options import InputOptions
+from ventsync.log.recording import Recording
+from ventsync.native.engine import new_pipeline
+from ventsync.portable.stream import Gap, Samples
+from ventsync.read.joined import open_joined
+from ventsync.read.options import InputOptions
 from ventsync.report.columns import Row, number
 from ventsync.report.contents import Contents
-from ventsync.stream import Gap, Samples
 
 if TYPE_CHECKING:
-    from ventsync.settings import Settings
-    from ventsync.stream import Item
+    from ventsync.portable.settings import Settings
+    from ventsync.portable.stream import Item
 
 Progress = Callable[[float], None]
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from ventsync.portable.results import EVENT_TYPES
 from ventsync.report.columns import where
 from ventsync.report.findings import Findings
 from ventsync.report.packing import Floats
-from ventsync.results import EVENT_TYPES
 
 _STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400)
 _MAX_POINTS = 9000

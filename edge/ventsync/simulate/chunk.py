@@ -7,8 +7,8 @@ from math import floor
 import numpy as np
 from numpy.typing import NDArray
 
+from ventsync.portable.stream import BREATH_END, BREATH_START, NO_NUMBER, Samples, VentSetting
 from ventsync.simulate.truth import Truth
-from ventsync.stream import BREATH_END, BREATH_START, NO_NUMBER, Samples, VentSetting
 
 Floats = NDArray[np.float64]
 

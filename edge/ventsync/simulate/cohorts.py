@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ventsync import results
+from ventsync.portable import results
 from ventsync.simulate.equipment import Dice, random_lung, random_machine
 from ventsync.simulate.patients import PATIENTS
 from ventsync.simulate.run import simulate

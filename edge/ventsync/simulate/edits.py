@@ -7,7 +7,7 @@ from dataclasses import Field, asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
-from ventsync.errors import InputError, SettingError
+from ventsync.portable.errors import InputError, SettingError
 from ventsync.simulate.scenario import (
     Change,
     Drive,

@@ -3,8 +3,8 @@
 from dataclasses import Field, dataclass, field, fields
 from typing import Any
 
-from ventsync.errors import SettingError
-from ventsync.stream import MAX_RATE_HZ, MIN_RATE_HZ
+from ventsync.portable.errors import SettingError
+from ventsync.portable.stream import MAX_RATE_HZ, MIN_RATE_HZ
 
 MODES = ("psv", "pcv", "vcv", "simv", "pav")
 SHAPES = ("trapezoid", "sine", "parabola", "ramp", "bell")  # in the order of the stepping's codes

@@ -1,4 +1,4 @@
-"""The stepping's state in Python. sim_c/ventsync_sim.h has the same fields, with their units."""
+"""The stepping's state in Python. ventsync_sim.h has the same fields, with their units."""
 
 PULSES = 8
 

@@ -6,7 +6,7 @@ from array import array
 from math import ceil, exp, pi, sqrt
 from typing import Any
 
-from ventsync.errors import SettingError
+from ventsync.portable.errors import SettingError
 from ventsync.simulate import lung, twin
 from ventsync.simulate.scenario import Nuisance, Scenario, Ventilator, check_choice
 from ventsync.simulate.state import (

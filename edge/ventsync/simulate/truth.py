@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from math import inf, nan
 from typing import NamedTuple
 
-from ventsync import results
+from ventsync.portable import results
 from ventsync.simulate.state import Pulse
 from ventsync.simulate.twin import pulse_at
 

@@ -1,4 +1,4 @@
-"""The stepping in Python: the readable twin of sim_c/sim.c, and the fallback without a compiler.
+"""The stepping in Python: the twin of core_c/simulator/sim.c, and the fallback without C.
 
 The circuit is one compliant node between two one-way valves, a leak and the patient's tube. Its
 pressure and the airway flows are solved implicitly, so a stiff valve needs no shorter step.

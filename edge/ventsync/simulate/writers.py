@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ventsync.errors import SettingError
-from ventsync.files.atomic import replacing
-from ventsync.files.results_folder import refuse_to_clobber
+from ventsync.portable.errors import SettingError
 from ventsync.simulate.chunk import Chunk
 from ventsync.simulate.edits import FORMAT, scenario_text
 from ventsync.simulate.scenario import Scenario
+from ventsync.write.atomic import replacing
+from ventsync.write.results_folder import refuse_to_clobber
 
 WAVEFORMS = {"csv": "waveform.csv", "pb840": "waveform.txt"}
 PB840_RATE_HZ = 50

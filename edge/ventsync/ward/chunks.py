@@ -1,6 +1,6 @@
 """Cuts a bed's samples into the short chunks that the ward draws."""
 
-from ventsync.stream import Samples
+from ventsync.portable.stream import Samples
 from ventsync.ward.messages import MAX_SIGNAL, Waveform
 
 CHUNK_S = 0.5

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from ventsync.errors import InputError
+from ventsync.portable.errors import InputError
 
 APPLICATION_ID = 0x56535744  # "VSWD"
 TREND_STEP_S = 20

@@ -5,7 +5,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from ventsync.errors import SettingError, VentsyncError
+from ventsync.portable.errors import SettingError, VentsyncError
 from ventsync.simulate.patients import demo_scenario, patient_scenario
 from ventsync.simulate.run import chunks
 from ventsync.simulate.scenario import Scenario

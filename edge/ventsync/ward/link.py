@@ -13,7 +13,7 @@ from typing import Any, Protocol
 import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion
 
-from ventsync.errors import SettingError
+from ventsync.portable.errors import SettingError
 
 KEEPALIVE_S = 10
 TICK_S = 0.1

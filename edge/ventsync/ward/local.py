@@ -8,10 +8,10 @@ import time
 from pathlib import Path
 from typing import Any
 
-from ventsync.errors import VentsyncError
-from ventsync.settings import resolve
+from ventsync.config.ward import WARD
+from ventsync.portable.errors import VentsyncError
+from ventsync.portable.settings import resolve
 from ventsync.ward.broker import folder as broker
-from ventsync.ward.settings import WARD
 
 HOST = "127.0.0.1"
 START_S = 120.0

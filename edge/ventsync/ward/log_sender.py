@@ -9,8 +9,8 @@ from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
-from ventsync.bedside.recording import Recording, list_recordings
-from ventsync.errors import VentsyncError
+from ventsync.log.recording import Recording, list_recordings
+from ventsync.portable.errors import VentsyncError
 from ventsync.ward import topics
 from ventsync.ward.messages import MAX_CLOCK, Offer, Rows, Stored
 from ventsync.ward.tail import BATCH_BYTES, Tail, read_mark

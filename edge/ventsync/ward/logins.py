@@ -9,7 +9,7 @@ from pathlib import Path
 
 from werkzeug.security import check_password_hash, generate_password_hash
 
-from ventsync.errors import SettingError, VentsyncError
+from ventsync.portable.errors import SettingError, VentsyncError
 from ventsync.ward import database
 from ventsync.ward.topics import checked_name
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from ventsync.errors import InputError
+from ventsync.portable.errors import InputError
 from ventsync.ward import topics
 
 MAX_BYTES = 128 * 1024

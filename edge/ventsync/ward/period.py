@@ -12,7 +12,7 @@ import threading
 from datetime import UTC, datetime
 from pathlib import Path
 
-from ventsync.errors import VentsyncError
+from ventsync.portable.errors import VentsyncError
 from ventsync.ward import database, history, topics
 
 MAX_REPORT_S = 300

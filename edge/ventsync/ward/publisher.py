@@ -12,8 +12,8 @@ from typing import Any
 
 from ventsync.bedside.observer import Observer
 from ventsync.bedside.state import State
-from ventsync.errors import SettingError
-from ventsync.stream import Samples
+from ventsync.portable.errors import SettingError
+from ventsync.portable.stream import Samples
 from ventsync.ward import messages, tail, topics
 from ventsync.ward.chunks import Chunker
 from ventsync.ward.log_sender import LogSender

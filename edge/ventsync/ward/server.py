@@ -10,7 +10,7 @@ from typing import Any
 from flask import Flask
 from waitress.server import create_server
 
-from ventsync.errors import SettingError
+from ventsync.portable.errors import SettingError
 from ventsync.ward import access, database, topics, web
 from ventsync.ward.board import Board
 from ventsync.ward.collector import Collector

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from ventsync.config import read_overrides
-from ventsync.errors import SettingError
-from ventsync.settings import resolve
-from ventsync.ward.settings import SERVER
+from ventsync.config.ward import SERVER
+from ventsync.portable.errors import SettingError
+from ventsync.portable.settings import resolve
 
 _PATHS = ("broker.ca_file", "store.file")
 

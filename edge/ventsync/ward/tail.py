@@ -6,9 +6,9 @@ import re
 import secrets
 from pathlib import Path
 
-from ventsync.bedside.append_file import sync_folder
-from ventsync.bedside.folder import replace_file
-from ventsync.bedside.lines import cells_of
+from ventsync.log.append_file import sync_folder
+from ventsync.log.folder import replace_file
+from ventsync.log.lines import cells_of
 from ventsync.ward import topics
 from ventsync.ward.messages import ID, Rows, sound_columns, sound_row
 

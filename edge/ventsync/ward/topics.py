@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from ventsync.errors import SettingError
+from ventsync.portable.errors import SettingError
 
 ROOT = "ventsync/v1"
 MAX_NAME_LENGTH = 40

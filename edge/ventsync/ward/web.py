@@ -11,10 +11,10 @@ from flask import Flask, Response, abort, g, render_template, request, send_from
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
-from ventsync.alarm import catalog
-from ventsync.errors import VentsyncError
-from ventsync.files.tables import text_cell
-from ventsync.settings import ANALYSIS
+from ventsync.log.tables import text_cell
+from ventsync.portable.alarm import catalog
+from ventsync.portable.errors import VentsyncError
+from ventsync.portable.settings import ANALYSIS
 from ventsync.ward import database, history, period, topics
 from ventsync.ward.board import STATUSES, Board
 from ventsync.ward.collector import Collector

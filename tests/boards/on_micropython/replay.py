@@ -5,8 +5,8 @@ usage: replay.py FILE marks|no_marks
 
 import sys
 
-from ventsync.pipeline import Pipeline
-from ventsync.ventilators.pb840 import Pb840Driver
+from ventsync.portable.pipeline import Pipeline
+from ventsync.portable.ventilators.pb840 import Pb840Driver
 
 
 def show(update):
@@ -20,7 +20,7 @@ def show(update):
 
 def main():
     pipeline = Pipeline({"breaths.use_marks": sys.argv[2] == "marks"})
-    driver = Pb840Driver("python")
+    driver = Pb840Driver()
     with open(sys.argv[1], "rb") as file:
         while data := file.read(256):
             for item in driver.feed(data, 0.0):

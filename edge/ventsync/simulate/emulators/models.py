@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ventsync.errors import SettingError
+from ventsync.portable.errors import SettingError
 from ventsync.simulate.emulators.draeger import Draeger
 from ventsync.simulate.emulators.emulator import Emulator
 from ventsync.simulate.emulators.puritan_bennett import WaveformPort

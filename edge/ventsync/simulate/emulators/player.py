@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from ventsync.errors import InputError
+from ventsync.portable.errors import InputError
+from ventsync.portable.stream import BREATH_START, Gap, Samples, VentSetting
 from ventsync.simulate.emulators.emulator import Emulator
-from ventsync.stream import BREATH_START, Gap, Samples, VentSetting
 
 Item = Samples | Gap | VentSetting
 ROUNDING_S = 1e-6

@@ -8,7 +8,7 @@ import tty
 
 import serial
 
-from ventsync.errors import InputError
+from ventsync.portable.errors import InputError
 from ventsync.simulate.emulators.emulator import Emulator
 
 NEW_PTY = "pty"

@@ -6,7 +6,7 @@ import os
 import time
 from collections.abc import Callable, Iterable
 
-from ventsync.errors import SettingError
+from ventsync.portable.errors import SettingError
 from ventsync.simulate.emulators.models import new_emulator
 from ventsync.simulate.emulators.player import Item, Player
 from ventsync.simulate.emulators.puritan_bennett import SettingsPort, WaveformPort

@@ -8,7 +8,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
-from ventsync.errors import SettingError
+from ventsync.portable.errors import SettingError
 
 # A Pi without a clock wakes up in the past, and must still accept the certificate.
 VALID_FROM = datetime(1970, 1, 1, tzinfo=UTC)

@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 from string import Template
 
-from ventsync.errors import SettingError, VentsyncError
+from ventsync.portable.errors import SettingError, VentsyncError
 from ventsync.ward.broker.certificates import issue
 from ventsync.ward.topics import checked_name
 

@@ -1,1 +1,0 @@
-"""The sliding index, alarm conditions, and light and sound patterns. Portable."""

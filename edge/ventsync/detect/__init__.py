@@ -1,1 +1,0 @@
-"""Per-breath decisions: one module for each method. Portable."""

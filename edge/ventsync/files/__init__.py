@@ -1,1 +1,0 @@
-"""Recordings in, result tables out."""

@@ -1,0 +1,1 @@
+"""The bedside log's format: its tables, its writer and its reader."""

@@ -1,0 +1,1 @@
+"""All that runs on MicroPython, and nothing else. It imports only itself."""

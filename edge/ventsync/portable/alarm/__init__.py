@@ -1,0 +1,1 @@
+"""The sliding index, alarm conditions, and light and sound patterns."""

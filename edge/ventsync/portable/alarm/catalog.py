@@ -1,0 +1,51 @@
+"""Every condition that the panel can show: its kind, its priority and its words."""
+
+HIGH = "high"
+MEDIUM = "medium"
+LOW = "low"
+
+EFFORT_CLUSTER = "effort_cluster"
+ASYNCHRONY = "asynchrony"
+NO_DATA = "no_data"
+UNREADABLE_DATA = "unreadable_data"
+LOG_FAILING = "log_failing"
+CANNOT_JUDGE = "cannot_judge"
+CARD_NEARLY_FULL = "card_nearly_full"
+BAD_SETTINGS = "bad_settings"
+PANEL_FAILING = "panel_failing"
+
+
+class Condition:
+    """A technical condition is about the box or its data; any other is about the patient."""
+
+    def __init__(self, name: str, priority: str, technical: bool, title: str, advice: str) -> None:
+        self.name = name
+        self.priority = priority
+        self.technical = technical
+        self.title = title  # fits one line of the display
+        self.advice = advice  # fits two
+
+
+# The most urgent comes first.
+CONDITIONS = (
+    Condition(EFFORT_CLUSTER, HIGH, False, "MANY MISSED EFFORTS", "Look at the patient now"),
+    Condition(ASYNCHRONY, MEDIUM, False, "ASYNCHRONY", "Review patient and ventilator"),
+    Condition(NO_DATA, MEDIUM, True, "NO DATA", "Check the cable and the ventilator"),
+    Condition(UNREADABLE_DATA, MEDIUM, True, "UNREADABLE DATA", "Check baud rate and port setting"),
+    Condition(LOG_FAILING, MEDIUM, True, "LOG FAILING", "Leave the power on. Call the engineer"),
+    Condition(CANNOT_JUDGE, LOW, True, "CANNOT JUDGE", "Too few clean breaths to count"),
+    Condition(
+        CARD_NEARLY_FULL, LOW, True, "CARD NEARLY FULL", "Copy the logs off, then delete them"
+    ),
+    Condition(BAD_SETTINGS, LOW, True, "BAD SETTINGS", "Defaults in use. Fix the settings file"),
+    Condition(PANEL_FAILING, LOW, True, "PANEL FAILING", "A light, sounder or display failed"),
+)
+BY_NAME = {condition.name: condition for condition in CONDITIONS}
+
+# What each event type is called at the bedside.
+TYPE_WORDS = {
+    "ineffective_effort": "Missed efforts",
+    "double_trigger": "Double breaths",
+    "reverse_trigger": "Reverse triggering",
+    "auto_trigger": "Self-triggering",
+}

@@ -1,0 +1,112 @@
+"""The asynchrony index over a sliding window of signal time."""
+
+from ventsync.portable.results import (
+    EVENT_TYPES,
+    INDEX_TYPES,
+    INEFFECTIVE_EFFORT,
+    NAN,
+    TIMING_TYPES,
+    IndexPoint,
+)
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ventsync.portable.results import Breath, Event
+    from ventsync.portable.settings import Settings
+
+CLUSTER_WINDOW_S = 180  # fixed by Vaporidi et al. 2017, whatever the index's window
+RECOVERY = 0.2  # of the allowed unusable share must go before judging again, or the state chatters
+
+
+class SlidingIndex:
+    """A usable breath enters when it is final, and leaves `window_s` after its end."""
+
+    def __init__(self, settings: "Settings") -> None:
+        self._method: str = settings["alarm.method"]
+        self._window_s: int = settings["alarm.window_s"]
+        self._warm_up_s: int = settings["alarm.warm_up_s"]
+        self._min_usable: float = settings["alarm.min_usable_fraction"]
+        # end_s, length in ms (whole, so that the sum cannot drift), counted types, mistimed
+        self._entries: list[tuple[float, int, tuple[str, ...], bool]] = []
+        self._effort_times_s: list[float] = []
+        self._counts = {kind: 0 for kind in EVENT_TYPES}
+        self._usable_ms = self._mistimed = 0
+        self.events = 0
+        self.state = "warming_up"
+        self.usable_fraction = 0.0
+        self.ai_percent = NAN
+        self.cluster_efforts = 0
+
+    def add(self, breath: "Breath", events: "list[Event]") -> None:
+        kinds: tuple[str, ...] = ()
+        mistimed = False
+        for event in events:
+            if event.method != self._method:
+                continue
+            if event.counted:
+                kinds += (event.type,)
+                self._counts[event.type] += 1
+                self.events += 1
+                if event.type == INEFFECTIVE_EFFORT:
+                    self._effort_times_s.append(event.time_s)
+            elif event.type in TIMING_TYPES:
+                mistimed = True
+        length_s = breath.ti_s + breath.te_s
+        length_ms = int(1000 * length_s + 0.5)
+        self._entries.append((breath.start_s + length_s, length_ms, kinds, mistimed))
+        self._usable_ms += length_ms
+        self._mistimed += mistimed
+
+    def move_to(self, time_s: float) -> None:
+        entries, efforts = self._entries, self._effort_times_s
+        oldest_s = time_s - self._window_s
+        while entries and entries[0][0] <= oldest_s:
+            _, length_ms, kinds, mistimed = entries.pop(0)
+            self._usable_ms -= length_ms
+            self._mistimed -= mistimed
+            for kind in kinds:
+                self._counts[kind] -= 1
+                self.events -= 1
+        while efforts and efforts[0] <= time_s - CLUSTER_WINDOW_S:
+            efforts.pop(0)
+        self.cluster_efforts = len(efforts)
+
+        span_s = self._window_s if oldest_s > 0.0 else time_s
+        self.usable_fraction = fraction = self._usable_ms / (1000.0 * span_s) if span_s else 0.0
+        if time_s < self._warm_up_s:
+            return
+        needed = self._min_usable
+        if self.state == "cannot_judge":
+            needed += RECOVERY * (1.0 - needed)
+        if entries and fraction >= needed:
+            self.state = "ok"
+            cycles = len(entries) + self._counts[INEFFECTIVE_EFFORT]
+            self.ai_percent = 100.0 * self.events / cycles
+        else:
+            self.state = "cannot_judge"
+            self.ai_percent = NAN
+
+    def steady_until_s(self, time_s: float) -> float:
+        """From `time_s`, when the window would next change if no breath came."""
+        if time_s < self._window_s or time_s < self._warm_up_s or not self._entries:
+            return time_s
+        until_s = self._entries[0][0] + self._window_s
+        efforts = self._effort_times_s
+        return min(until_s, efforts[0] + CLUSTER_WINDOW_S) if efforts else until_s
+
+    def point(self, time_s: float) -> IndexPoint:
+        point = IndexPoint()
+        point.time_s = time_s
+        point.state = self.state
+        point.ai_percent = self.ai_percent
+        point.breaths = breaths = len(self._entries)
+        point.timing_percent = 100.0 * self._mistimed / breaths if self.state == "ok" else NAN
+        point.events = self.events
+        point.ineffective_efforts = self._counts[INEFFECTIVE_EFFORT]
+        point.usable_fraction = min(self.usable_fraction, 1.0)
+        point.dominant_type = ""
+        most = 0
+        for kind in INDEX_TYPES:
+            if self._counts[kind] > most:
+                point.dominant_type, most = kind, self._counts[kind]
+        return point

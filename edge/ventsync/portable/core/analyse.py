@@ -1,0 +1,61 @@
+"""Runs every kernel on one finished breath."""
+
+from ventsync.portable.core.decay import fit_decay
+from ventsync.portable.core.deflection import find_deflections
+from ventsync.portable.core.effort import EffortReader
+from ventsync.portable.core.gradient import count_segments
+from ventsync.portable.core.measure import measure
+from ventsync.portable.core.mechanics import fit_mechanics
+from ventsync.portable.core.median import Median
+from ventsync.portable.core.units import HISTORY, NAN
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ventsync.portable.core.units import Finding, Signal
+    from ventsync.portable.settings import Settings
+
+
+class Analyser:
+    """Holds the patient's baselines."""
+
+    def __init__(self, settings: "Settings") -> None:
+        self._settings = settings
+        self.efforts = EffortReader()
+        self._tau = Median(settings["alien.median_breaths"])
+        self._a_diff = Median(settings["alien.median_breaths"])
+        self._resistance = Median(settings["elastance.median_breaths"])
+        self._edrs = Median(settings["elastance.median_breaths"])
+
+    def analyse(
+        self, flow: "Signal", pressure: "Signal", lost_ticks: int
+    ) -> "tuple[tuple[float, ...], list[Finding]]":
+        """The fields of vs_breath from `shape` on. Both signals begin with the history."""
+        settings = self._settings
+        shape = measure(flow[HISTORY:], pressure[HISTORY:])
+        reading, efforts = self.efforts.read(flow, pressure, shape)
+        flow, pressure = flow[HISTORY:], pressure[HISTORY:]
+        ti, _, peak, peak_insp_lpm, peak_exp_lpm, _, _, pip_cmh2o, peep_cmh2o = shape
+        smoothing = settings["alien.smoothing_samples"]
+        support_cmh2o = pip_cmh2o - peep_cmh2o
+        segments = (
+            count_segments(flow[:ti], settings["alien.k_q_insp"] * peak_insp_lpm, smoothing),
+            count_segments(pressure[:ti], settings["alien.k_p_insp"] * support_cmh2o, smoothing),
+            count_segments(flow[ti:], settings["alien.k_q_exp"] * peak_exp_lpm, smoothing),
+        )
+        tau_s, a_diff_ml = fit_decay(flow[peak:])
+        deflection, findings = find_deflections(
+            flow,
+            pressure,
+            peak,
+            settings["ventilateview.deflection_lpm"],
+            settings["ventilateview.deflection_s"],
+        )
+        resistance, pressure_term, flow_term = fit_mechanics(flow[:ti], pressure[:ti], peep_cmh2o)
+
+        # A breath with lost samples leaves the patient's baselines as they are.
+        whole = NAN if lost_ticks else 1.0
+        medians = (self._tau.add(whole * tau_s), self._a_diff.add(whole * a_diff_ml))
+        auc_edrs = pressure_term - self._resistance.add(whole * resistance) * flow_term
+        elastance = (resistance, auc_edrs, self._edrs.add(whole * auc_edrs))
+        published = segments + (tau_s, a_diff_ml) + medians + deflection + elastance
+        return shape + published + reading, findings + efforts

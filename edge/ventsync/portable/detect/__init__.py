@@ -1,0 +1,1 @@
+"""Per-breath decisions: one module for each method."""

@@ -1,0 +1,33 @@
+"""Turns a row of the core into a Breath."""
+
+from ventsync.portable.core.fields import AUC_EDRS, P_VOLUME
+from ventsync.portable.core.units import NAN, RATE_HZ
+from ventsync.portable.results import Breath
+
+MAX_BRIDGED_TICKS = 2  # a line or two lost to noise hide no effort
+MIN_CUT_TE_S = 0.5  # a breath that the data cut short is judged if this much expiration is there
+
+
+def new_breath(number: int, origin_s: float, row: "tuple[float, ...]") -> Breath:
+    b = Breath()
+    # One unpacking is several times as fast as an index for each field.
+    (
+        start, _, ticks, lost, cut, vent_number, _,
+        ti, _, _, _, _, b.tvi_ml, b.tve_ml, b.pip_cmh2o, b.peep_cmh2o,
+        insp_flow, insp_pressure, exp_flow, b.tau_s, b.a_diff_ml, _, _,
+        _, b.fdef_lpm, b.pdef_cmh2o, b.resistance_cmh2o_s_l, b.auc_edrs_cmh2o_l,
+    ) = row[: AUC_EDRS + 1]  # fmt: skip
+    b.breath = number
+    b.vent_breath = int(vent_number) if vent_number >= 0 else None
+    b.start_s = origin_s + start / RATE_HZ
+    b.ti_s = ti / RATE_HZ
+    b.te_s = te_s = (ticks - ti) / RATE_HZ
+    b.control = "volume" if row[P_VOLUME] >= 0.5 else "pressure"
+    b.missing_s = lost / RATE_HZ
+    b.insp_flow_segments = int(insp_flow)
+    b.insp_pressure_segments = int(insp_pressure)
+    b.exp_flow_segments = int(exp_flow)
+    b.usable = lost <= MAX_BRIDGED_TICKS and (not cut or te_s >= MIN_CUT_TE_S)
+    b.trigger = ""
+    b.effort_cmh2o = NAN
+    return b

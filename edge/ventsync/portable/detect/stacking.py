@@ -1,0 +1,26 @@
+"""Recognises a breath stacked on the one before, chiefly from timing and volume.
+
+This is how clinicians know a double trigger. It holds for efforts unlike any that the network has
+learned from, such as hiccups. Of the network it asks only whether the patient triggered.
+"""
+
+from ventsync.portable.core import fields
+from ventsync.portable.core.units import RATE_HZ
+
+MAX_TE_S = 0.3
+MAX_EXHALED = 0.5  # of the first breath
+MAX_PIP_RISE_CMH2O = 6.0  # a cough against the second breath lifts the pressure further
+MIN_TI_TICKS = 4
+
+
+def is_stacked(first: "tuple[float, ...]", second: "tuple[float, ...]") -> bool:
+    """Two breaths, not a longer rattle of them, and the patient asked for the second."""
+    max_te_ticks = MAX_TE_S * RATE_HZ + 0.5
+    return (
+        first[fields.TICKS] - first[fields.TI_TICKS] < max_te_ticks
+        and second[fields.TICKS] - second[fields.TI_TICKS] > max_te_ticks
+        and first[fields.TI_TICKS] >= MIN_TI_TICKS
+        and first[fields.TVE_ML] < MAX_EXHALED * first[fields.TVI_ML]
+        and second[fields.PIP_CMH2O] < first[fields.PIP_CMH2O] + MAX_PIP_RISE_CMH2O
+        and second[fields.P_PATIENT] >= 0.5
+    )

@@ -1,0 +1,207 @@
+"""The one way from samples to breaths, events, index and alarms.
+
+Everything here runs on the core's count of ticks, never on where a chunk ends, so the way the
+input is cut changes no result.
+"""
+
+from ventsync.portable.alarm.conditions import Conditions
+from ventsync.portable.alarm.index import SlidingIndex
+from ventsync.portable.core.fields import CLOSED_TICK, CUT, START_TICK, TICKS
+from ventsync.portable.core.units import RATE_HZ
+from ventsync.portable.detect.alien import Alien
+from ventsync.portable.detect.breath import new_breath
+from ventsync.portable.detect.chen import Chen
+from ventsync.portable.detect.elastance import Elastance
+from ventsync.portable.detect.tally import Tally
+from ventsync.portable.detect.ventilateview import VentilateView
+from ventsync.portable.detect.ventsync import Ventsync
+from ventsync.portable.errors import InputError
+from ventsync.portable.results import Update
+from ventsync.portable.settings import resolve
+from ventsync.portable.stream import MAX_RATE_HZ, MIN_RATE_HZ, Gap, Samples
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ventsync.portable.core.stream import Core, Row
+    from ventsync.portable.results import Breath, Event, IndexPoint
+    from ventsync.portable.settings import Settings
+    from ventsync.portable.stream import Item
+
+MAX_GAP_S = 1e9
+
+
+class Pipeline:
+    """`core_class` is an engine's Core; without one the Python twin runs."""
+
+    def __init__(
+        self,
+        settings: "Settings | None" = None,
+        core_class: "Any" = None,
+        keep_index: bool = False,
+        keep_effort: bool = False,
+    ) -> None:
+        if core_class is None:
+            from ventsync.portable.core.stream import Core as core_class
+        self.settings = settings = resolve(settings)
+        self._core: Core = core_class(settings, keep_effort)
+        self._keep_index = keep_index
+        self._alien = Alien(settings)
+        self._chen = Chen(settings)
+        self._elastance = Elastance(settings)
+        self._ventilateview = VentilateView(settings)
+        self._ventsync = Ventsync(settings)
+        # The latest breath waits for the next, in which a cough often shows more clearly.
+        self._held: tuple[Breath, Row, list[Event]] | None = None
+        self._tally = Tally()
+        self._window = SlidingIndex(settings)
+        self._conditions = Conditions(settings)
+        self.active = self._conditions.active
+        # The present run of samples: unbroken, and at one rate.
+        self._origin_s = self._rate_hz = 0.0
+        self._samples = 0
+        self._next_second = 1
+        self._steady_until_s = 0.0
+        self._breaths = self._gaps = 0
+        self._gap_s = 0.0
+
+    @property
+    def engine(self) -> str:
+        return self._core.name
+
+    @property
+    def time_s(self) -> float:
+        """Signal time at the end of what was fed."""
+        return self._origin_s + (self._samples / self._rate_hz if self._samples else 0.0)
+
+    @property
+    def index(self) -> "IndexPoint":
+        return self._window.point(self.time_s)
+
+    def feed(self, item: "Item") -> Update:
+        update = Update()
+        if isinstance(item, Samples):
+            self._take_samples(item, update)
+        elif isinstance(item, Gap):
+            self._take_gap(item, update)
+        else:
+            update.vent_settings.append((self.time_s, item.name, item.value))
+        return update
+
+    def finish(self) -> Update:
+        """Give out whatever is still held. Feeding may go on, as after a gap of no length."""
+        update = Update()
+        self._end_run(update)
+        return update
+
+    def summary(self) -> "dict[str, Any]":
+        methods = self._tally.methods()
+        methods["elastance"]["negative_breaths"] = self._elastance.negative_breaths
+        return {
+            "engine": self.engine,
+            "sample_rate_hz": self._rate_hz or None,
+            "duration_s": round(self.time_s, 3),
+            "usable_s": self._tally.usable_ticks / RATE_HZ,
+            "breaths": self._breaths,
+            "gaps": self._gaps,
+            "gap_s": round(self._gap_s, 3),
+            "alarm_method": self.settings["alarm.method"],
+            "alarms": dict(self._conditions.starts),
+            "methods": methods,
+        }
+
+    def _take_samples(self, item: Samples, update: Update) -> None:
+        if len(item.flow_lpm) != len(item.pressure_cmh2o):
+            raise InputError("flow and pressure differ in length")
+        if item.rate_hz != self._rate_hz:
+            if not MIN_RATE_HZ <= item.rate_hz <= MAX_RATE_HZ:
+                raise InputError(f"the sample rate must be 25 to 1000 Hz, not {item.rate_hz:g}")
+            self._end_run(update)
+            self._rate_hz = item.rate_hz
+            self._core.restart(item.rate_hz)
+        marks = item.marks if self.settings["breaths.use_marks"] else None
+        self._take_rows(self._core.feed(item.flow_lpm, item.pressure_cmh2o, marks), update)
+        self._samples += len(item.flow_lpm)
+        self._pass_seconds(self._origin_s + self._core.ticks / RATE_HZ, update)
+
+    def _take_gap(self, gap: Gap, update: Update) -> None:
+        if not 0.0 <= gap.duration_s <= MAX_GAP_S:
+            raise InputError(f"a gap cannot last {gap.duration_s:g} s")
+        self._end_run(update)
+        start_s = self._origin_s
+        update.gaps.append((start_s, gap.duration_s, gap.reason))
+        self._gaps += 1
+        self._gap_s += gap.duration_s
+        self._origin_s += gap.duration_s
+        # Once the window has emptied and the alarms have ended, further seconds say nothing new.
+        settled_s = start_s + self.settings["alarm.window_s"] + self.settings["alarm.delay_s"] + 2
+        self._pass_seconds(min(self._origin_s, settled_s), update)
+        self._next_second = max(self._next_second, int(self._origin_s) + 1)
+
+    def _end_run(self, update: Update) -> None:
+        self._take_rows(self._core.flush(), update)
+        self._give_out(None, self._origin_s + self._core.ticks / RATE_HZ, update)
+        self._origin_s = self.time_s
+        self._samples = 0
+        self._core.restart(self._rate_hz or RATE_HZ)
+        self._ventilateview.restart()
+
+    def _take_rows(self, rows: "list[Row]", update: Update) -> None:
+        origin_s = self._origin_s
+        for whole_row in rows:
+            row, findings, _ = whole_row
+            now_s = origin_s + row[CLOSED_TICK] / RATE_HZ
+            self._pass_seconds(now_s, update)
+            self._breaths += 1
+            breath = new_breath(self._breaths, origin_s, row)
+            events: list[Event] = []
+            if breath.usable:
+                self._tally.judged_breaths += 1
+                self._alien.judge(breath, row, events)
+                self._chen.judge(breath, row, events)
+                self._elastance.judge(breath, row, events)
+                self._ventilateview.judge(breath, row, findings, events)
+            self._give_out(row if breath.usable else None, now_s, update)
+            self._held = (breath, whole_row, events)
+            if row[CUT]:
+                self._give_out(None, now_s, update)
+
+    def _give_out(
+        self, following: "tuple[float, ...] | None", now_s: float, update: Update
+    ) -> None:
+        if self._held is None:
+            return
+        breath, (row, findings, effort), events = self._held
+        self._held = None
+        if following is not None and following[START_TICK] != row[START_TICK] + row[TICKS]:
+            following = None
+        self._ventsync.judge(breath, row, findings, following, events)
+        update.breaths.append(breath)
+        if effort is not None and not breath.missing_s:
+            update.effort.append((breath.start_s, effort))
+        if events:
+            update.events.extend(events)
+            self._tally.add(events)
+        if breath.usable:
+            self._tally.usable_breaths += 1
+            self._tally.usable_ticks += int(row[TICKS])
+            self._window.add(breath, events)
+            self._evaluate(now_s, update)
+
+    def _pass_seconds(self, time_s: float, update: Update) -> None:
+        second = self._next_second
+        while second <= time_s:
+            if second >= self._steady_until_s:
+                self._evaluate(float(second), update)
+            if self._keep_index:
+                update.index.append(self._window.point(float(second)))
+            second += 1
+        self._next_second = second
+
+    def _evaluate(self, time_s: float, update: Update) -> None:
+        self._window.move_to(time_s)
+        self._conditions.update(self._window, time_s, update.alarms)
+        # Most seconds change nothing. The margin is for rounding.
+        waiting = self._conditions.due_s is not None
+        self._steady_until_s = 0.0 if waiting else self._window.steady_until_s(time_s) - 0.001

@@ -1,0 +1,1 @@
+"""Serial protocols as state machines without I/O."""

@@ -1,0 +1,62 @@
+"""What the user may say about a file that does not say it itself."""
+
+import codecs
+import math
+from dataclasses import dataclass
+
+from ventsync.portable.errors import SettingError
+from ventsync.portable.stream import MAX_RATE_HZ, MIN_RATE_HZ
+from ventsync.read import units
+
+FORMATS = ("pb840", "csv", "servo-u", "labchart", "edf")
+FLOW_SIGNS = ("positive", "negative")
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputOptions:
+    """None leaves a choice to the file. A column is given by its name, or its number from 1."""
+
+    engine: str | None = None
+    input_format: str | None = None
+    encoding: str | None = None
+    rate_hz: float | None = None
+    time_column: str | int | None = None  # "none" ignores the file's times
+    flow_column: str | int | None = None
+    pressure_column: str | int | None = None
+    phase_column: str | int | None = None
+    time_unit: str | None = None
+    flow_unit: str | None = None
+    pressure_unit: str | None = None
+    flow_sign: str | None = None  # of inspiratory flow
+    date_order: str | None = None
+    # Muscle pressure is the truth in an evaluation, so it is read only on request.
+    pmus: bool = False
+    pmus_column: str | int | None = None
+
+    def __post_init__(self) -> None:
+        for key, choices in (
+            ("input_format", FORMATS),
+            ("flow_sign", FLOW_SIGNS),
+            ("date_order", DATE_ORDERS),
+        ):
+            if getattr(self, key) not in (None, *choices):
+                raise self._refusal(key, "one of " + ", ".join(choices))
+        for quantity in (units.TIME, units.FLOW, units.PRESSURE):
+            key = f"{quantity.name}_unit"
+            unit = getattr(self, key)
+            if unit is not None and quantity.factor(str(unit)) is None:
+                raise self._refusal(key, "one of " + ", ".join(quantity.usual))
+        rate_hz = self.rate_hz if isinstance(self.rate_hz, int | float) else math.nan
+        if self.rate_hz is not None and not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+            raise self._refusal("rate_hz", f"from {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g}")
+        if self.encoding is not None:
+            try:
+                b"\n\0\0\0".decode(self.encoding, "replace")
+                codecs.getincrementaldecoder(self.encoding)
+            except (LookupError, ValueError):
+                raise self._refusal("encoding", "a text encoding such as cp1252") from None
+
+    def _refusal(self, key: str, wanted: str) -> SettingError:
+        words = key.removesuffix("_hz").replace("_", " ")
+        return SettingError(f"the {words} must be {wanted}, not {getattr(self, key)!r}", key)

@@ -1,1 +1,0 @@
-"""Serial protocols as state machines without I/O. Portable."""

@@ -1,8 +1,0 @@
-# Both need Chromium.
-.PHONY: report-image bench-report
-
-report-image: $(READY)
-	$(BIN)/python docs/images/make_report.py
-
-bench-report: $(READY)
-	$(BIN)/python -m bench.report

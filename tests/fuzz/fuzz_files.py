@@ -1,0 +1,80 @@
+"""Any file either reads as a sound stream, or is refused with an InputError on one line."""
+
+import gzip
+import io
+import math
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(include=["ventsync"]):
+    from ventsync.portable.errors import InputError
+    from ventsync.portable.stream import MAX_RATE_HZ, MIN_RATE_HZ, Gap, Samples
+    from ventsync.read import edf_file, labchart_file, servo_file  # noqa: F401
+    from ventsync.read.options import InputOptions
+    from ventsync.read.source import open_source
+
+sys.path.insert(0, ".")
+from tests.read import examples
+
+FOLDER = tempfile.TemporaryDirectory()
+OPTIONS = [
+    InputOptions(),
+    InputOptions(),
+    InputOptions(pmus=True, date_order="ymd", phase_column=4),
+    InputOptions(rate_hz=25.0, flow_column=2, pressure_column=3),
+]
+
+
+def seeds() -> list[bytes]:
+    from ventsync.native.engine import new_pipeline
+    from ventsync.write.export_edf import write_edf
+
+    wave = examples.breathing(2.4, 25)
+    texts = [
+        examples.table(wave),
+        examples.table(wave, "Zeit;Fluss [L/s];Druck", ";", decimal=",", flow_factor=1 / 60),
+        examples.table(wave, time=examples.clock("%d/%m/%Y %H:%M:%S.%f")),
+        examples.table(wave, time=examples.clock("%Y-%m-%dT%H:%M:%S.%f+01:00")),
+        examples.servo(wave),
+        examples.labchart(wave) + examples.labchart(wave, 46000.6),
+        examples.pb840(wave, stamps=True),
+    ]
+    files = [text.encode() for text in texts]
+    own = io.BytesIO()
+    items = [wave.samples(), Gap(1.0, "test"), wave.samples()]
+    write_edf(own, items, examples.START, new_pipeline(), ())
+    edf = [examples.edf(wave), examples.edf(wave, onsets=(0, 5)), own.getvalue()]
+    return [*files, *edf, gzip.compress(files[0]), texts[0].encode("utf-16")]
+
+
+def one_input(data: bytes) -> None:
+    path = Path(FOLDER.name, "input")
+    path.write_bytes(data)
+    for options in {OPTIONS[0], OPTIONS[len(data) % len(OPTIONS)]}:
+        try:
+            for item in open_source(path, options).items():
+                check(item)
+        except InputError as error:
+            assert str(error).isprintable(), error
+
+
+def check(item: object) -> None:
+    if isinstance(item, Gap):
+        assert 0 <= item.duration_s < 1e8
+    elif isinstance(item, Samples):
+        assert MIN_RATE_HZ <= item.rate_hz <= MAX_RATE_HZ
+        assert len(item.flow_lpm) == len(item.pressure_cmh2o)
+        assert not any(map(math.isinf, item.flow_lpm + item.pressure_cmh2o))
+        places = list(item.marks or ())[::3]
+        assert places == sorted(places)
+        assert all(0 <= place <= len(item.flow_lpm) for place in places)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("error", RuntimeWarning)  # numpy's would reach the user's terminal
+    atheris.Setup(sys.argv, one_input)
+    atheris.Fuzz()

@@ -1,0 +1,1 @@
+from tests.read.fixtures import read, refusal  # noqa: F401

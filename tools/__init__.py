@@ -1,0 +1,1 @@
+"""What measures and trains ventsync. It is not installed."""
