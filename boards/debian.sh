@@ -1,11 +1,12 @@
 #!/bin/bash
-# What the board builds ask of Debian: tools for this host, and single packages from trixie.
+# What the project asks of Debian: tools for this host, and single packages from trixie.
 # Source it for its functions, or run it with the names of packages to install.
 
 root=$(readlink -f "$(dirname "${BASH_SOURCE[0]}")/..")
 # shellcheck disable=SC2034
 cache=$(readlink -m "${CACHE:-$root/.cache}")
 keyring=/usr/share/keyrings/debian-archive-keyring.gpg
+lock_wait_s=600
 
 export STARTED=${STARTED:-$EPOCHSECONDS}
 say() { printf '[%4d s] %s\n' $((EPOCHSECONDS - STARTED)) "$*" >&2; }
@@ -22,9 +23,18 @@ need() {
     [ ${#missing[@]} -gt 0 ] || return 0
     [ "$(id -u)" = 0 ] || sudo=(sudo)
     say "installing ${missing[*]}"
-    "${sudo[@]}" apt-get -qq update || true # one dead third-party source must not stop us
+    # A machine that has just started often updates itself, so wait for its locks. apt can wait
+    # for dpkg's, but not for the lock on its own lists.
+    local complaint until=$((EPOCHSECONDS + lock_wait_s))
+    until complaint=$("${sudo[@]}" env LC_ALL=C apt-get -qq update 2>&1); do
+        # One dead third-party source must not stop us.
+        [[ $complaint = *"Could not get lock"* && $EPOCHSECONDS -lt $until ]] || break
+        sleep 2
+    done
+    [ -z "$complaint" ] || echo "$complaint" >&2
     "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive \
-        apt-get -qq install --no-install-recommends "${missing[@]}" >/dev/null
+        apt-get -qq -o DPkg::Lock::Timeout=$lock_wait_s install --no-install-recommends \
+        "${missing[@]}" >/dev/null
 }
 
 # apt_mirror LABEL FALLBACK: where this host's apt gets that archive. Ubuntu's has neither.
