@@ -255,5 +255,6 @@ def test_a_mistake_is_one_line_and_leaves_no_recording(cli, log_dir, args, messa
 
 
 def test_the_loop_starts_without_numpy():
-    code = "import sys, ventsync.cli.monitor, ventsync.bedside.serial_feed, ventsync.bedside.panel.pi\n"
+    code = "import sys, ventsync.cli.monitor, ventsync.bedside.serial_feed\n"
+    code += "import ventsync.bedside.panel.pi\n"
     subprocess.run([sys.executable, "-c", code + "assert 'numpy' not in sys.modules"], check=True)
