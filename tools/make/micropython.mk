@@ -10,4 +10,4 @@ pico: $(READY)
 	boards/pico/build_micropython.sh $@
 
 test-micropython: $(READY) $(MICROPYTHON)
-	MICROPYTHON=$(abspath $(MICROPYTHON)) $(BIN)/pytest -q -m 'micropython and not slow' tests/boards
+	MICROPYTHON=$(abspath $(MICROPYTHON)) $(BIN)/pytest -q -m 'micropython and not slow' tests/boards tests/released

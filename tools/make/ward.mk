@@ -13,7 +13,7 @@ ward-demo: $(READY)
 test-ward: $(READY)
 	$(call ward-needs,mosquitto)
 	$(call ward-needs,chromium)
-	$(BIN)/pytest -q -n 2 -m ward tests/ward
+	$(BIN)/pytest -q -n 2 -m ward tests/ward tests/released
 
 bench-ward: $(READY)
 	$(call ward-needs,mosquitto)
