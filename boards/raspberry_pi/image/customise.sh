@@ -19,7 +19,7 @@ copy "$root/edge/ventsync" "$system$site/"
 install -Dm644 "$root/LICENSE" "$system/usr/share/doc/ventsync/copyright"
 (cd "$root" && "${PYTHON:-python3}" "$here/cross_compile.py" "$headers" "$system$site")
 inside python3 -m compileall -q $site/ventsync /usr/lib/ventsync
-inside python3 -c 'from ventsync.engine import resolve_engine; resolve_engine("c")'
+inside python3 -c 'from ventsync.native.engine import resolve_engine; resolve_engine("c")'
 
 say "choosing users and services"
 inside SYSTEMD_LOG_LEVEL=err systemd-sysusers

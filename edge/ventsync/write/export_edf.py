@@ -1,7 +1,7 @@
 """Writes a stream as continuous EDF+, with events, marks and gaps as annotations.
 
 Many programs refuse discontinuous EDF+. So gaps are filled with zeros and annotated, and
-`files/edf_file.py` takes the filling out again.
+`read/edf_file.py` takes the filling out again.
 """
 
 from __future__ import annotations
