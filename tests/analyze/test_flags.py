@@ -23,6 +23,7 @@ FLAGS = {
     ],
     "evaluate": [
         ("join method tolerance-s out json jobs truth pmus pmus-column counts", "evaluate.md"),
+        ("pes-column edi-column", "evaluate.md"),
         ("cohort minutes seed sweep sweep-type best-by save-settings", "evaluate.md"),
         *SHARED,
     ],

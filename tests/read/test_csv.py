@@ -118,6 +118,24 @@ def test_muscle_pressure_and_phases_are_read_only_on_request(read):
     assert {x for item in read(text, pmus=True).items for x in item.pmus_cmh2o} == {-2.5}
 
 
+@pytest.mark.parametrize(
+    ("name", "options", "kind", "value"),
+    [
+        ("pes_cmh2o", {"pmus": True}, "pes", 1.5),
+        ("Oesophageal pressure (mmH2O)", {"pmus": True}, "pes", 0.15),
+        ("Poes", {"pmus": True}, "pes", 1.5),
+        ("edi_uv", {"pmus": True}, "edi", 1.5),
+        ("EAdi [mV]", {"pmus": True}, "edi", 1500),
+        ("balloon", {"pes_column": "balloon"}, "pes", 1.5),
+        ("pmus", {"pmus": True, "edi_column": 1}, "edi", 1.5),
+    ],
+)
+def test_other_signals_of_effort(read, name, options, kind, value):
+    assert {item.pmus_cmh2o for item in read(with_column(name)).items} == {None}
+    items = read(with_column(name), **options).items
+    assert {(item.effort_kind, x) for item in items for x in item.pmus_cmh2o} == {(kind, value)}
+
+
 def test_a_phase_column_on_request(read):
     phases = iter(["insp", *(str(int(phase == 0)) for phase in WAVE.phase)])
     result = read(each_line(lambda line: f"{line},{next(phases)}"), phase_column="insp")

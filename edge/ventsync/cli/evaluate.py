@@ -1,4 +1,4 @@
-"""ventsync evaluate: scores the methods against labels, muscle pressure or simulated truth."""
+"""ventsync evaluate: scores the methods against labels, measured effort or simulated truth."""
 
 import argparse
 import importlib.util
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 MAX_PATIENTS = 10_000
 MAX_MINUTES = 1440
 MAX_TOLERANCE_S = 5
+_EFFORTS = {"pmus": "muscle pressure", "pes": "oesophageal pressure", "edi": "diaphragm activity"}
 _SAVED_MARK = "Found by ventsync evaluate"
 _BEGINNINGS = {
     "evaluation.json": b'{\n  "evaluation_version": %d,' % outcome.EVALUATION_VERSION,
@@ -61,11 +62,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print the results as JSON")
     add_jobs_flag(parser)
 
-    add = parser.add_argument_group(
+    truth = parser.add_argument_group(
         "truth",
         "By default: the folder's truth.csv, or NAME.truth.csv beside the file, or else the "
-        "file's muscle-pressure column.",
-    ).add_argument
+        "file's column of muscle pressure, oesophageal pressure or Edi.",
+    )
+    add = truth.add_argument
     add(
         "--truth",
         action="append",
@@ -73,8 +75,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="labels; once for each recording",
     )
-    add("--pmus", action="store_true", help="use the muscle pressure, even if there are labels")
-    add("--pmus-column", metavar="COLUMN", help="its name, or its number from 1")
+    add("--pmus", action="store_true", help="use the measured effort, even if there are labels")
+    column = truth.add_mutually_exclusive_group().add_argument
+    for kind, what in _EFFORTS.items():
+        column(f"--{kind}-column", metavar="COLUMN", help=f"{what}: a name, or a number from 1")
     add("--cohort", type=int, metavar="N", help="score on N randomised simulated patients")
     add("--minutes", type=float, default=5.0, help="of each of them (default: %(default)g)")
     add("--seed", type=int, default=FIRST_HELD_OUT_SEED, help="of the first (default: %(default)s)")
@@ -105,6 +109,10 @@ def _recordings(args: argparse.Namespace) -> list[list[Path]]:
     return [args.files] if args.join and args.files else [[path] for path in args.files]
 
 
+def _wants_effort(args: argparse.Namespace) -> bool:
+    return bool(args.pmus or any(getattr(args, f"{kind}_column") for kind in _EFFORTS))
+
+
 def _check(args: argparse.Namespace) -> None:
     for flag, value, lowest, highest in (
         ("--tolerance-s", args.tolerance_s, 0, MAX_TOLERANCE_S),
@@ -117,9 +125,9 @@ def _check(args: argparse.Namespace) -> None:
         raise VentsyncError("name recordings to score, or try simulated ones with --cohort 20")
     if Path("-") in args.files:
         raise VentsyncError("evaluate may read a recording several times, so it needs a file")
-    muscle = args.pmus or args.pmus_column
+    muscle = _wants_effort(args)
     if args.truth and muscle:
-        raise VentsyncError("the truth is either labels or muscle pressure: give --truth or --pmus")
+        raise VentsyncError("the truth is either labels or measured effort: give --truth or --pmus")
     if args.truth and len(args.truth) != len(_recordings(args)):
         raise VentsyncError("give --truth once for each recording; --join makes the files one")
     # Labels found beside the first file would cover that file alone.
@@ -140,7 +148,7 @@ def _check(args: argparse.Namespace) -> None:
 
 
 def _cases(args: argparse.Namespace) -> list[Case]:
-    options, muscle = input_options(args), bool(args.pmus or args.pmus_column)
+    options, muscle = input_options(args), _wants_effort(args)
     pairs = zip_longest(_recordings(args), args.truth or ())
     cases: list[Case] = [find_case(paths, truth, muscle, options) for paths, truth in pairs]
     return [*cases, *simulated_cases(args.cohort or 0, args.minutes, args.seed)]

@@ -27,6 +27,6 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def input_options(args: argparse.Namespace) -> InputOptions:
-    """Also takes `engine`, `pmus` and `pmus_column`, from a command that has such flags."""
+    """Also takes `engine` and the effort's columns, from a command that has such flags."""
     names = [field.name for field in fields(InputOptions)]
     return InputOptions(**{name: getattr(args, name) for name in names if name in args})

@@ -197,7 +197,7 @@ def _marked_starts(piece: list[Samples]) -> list[int]:
 def truth_from_muscle(items: "Iterable[Item]", name: str) -> Truth:
     labels = []
     for start_s, piece in _pieces(items):
-        if any(samples.pmus_cmh2o is None for samples in piece):
+        if any(samples.pmus_cmh2o is None or samples.effort_kind != "pmus" for samples in piece):
             raise InputError(
                 f"{name} has no muscle-pressure column to score against; give labels with --truth"
             )

@@ -26,10 +26,12 @@ class Samples:
     (index, kind, the ventilator's breath number or NO_NUMBER) in order, and may be empty. An
     index may equal the number of samples, so a mark never has to wait for the next sample.
 
-    `pmus_cmh2o` (negative is effort) is filled only for evaluation. The pipeline never reads it.
+    `pmus_cmh2o` is the measured effort. It is filled only for evaluation, and the pipeline never
+    reads it. `effort_kind` says what it holds: "pmus" is muscle pressure and "pes" oesophageal
+    pressure, both in cmH2O and falling with effort; "edi" is diaphragm activity in microvolts.
     """
 
-    __slots__ = ("rate_hz", "flow_lpm", "pressure_cmh2o", "marks", "pmus_cmh2o")
+    __slots__ = ("rate_hz", "flow_lpm", "pressure_cmh2o", "marks", "pmus_cmh2o", "effort_kind")
 
     def __init__(
         self,
@@ -38,12 +40,14 @@ class Samples:
         pressure_cmh2o: "array[float]",
         marks: "array[int] | None" = None,
         pmus_cmh2o: "array[float] | None" = None,
+        effort_kind: str = "pmus",
     ) -> None:
         self.rate_hz = rate_hz
         self.flow_lpm = flow_lpm
         self.pressure_cmh2o = pressure_cmh2o
         self.marks = marks
         self.pmus_cmh2o = pmus_cmh2o
+        self.effort_kind = effort_kind
 
 
 class Gap:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ventsync.portable.errors import InputError
 from ventsync.portable.stream import Samples
 from ventsync.read import columns, units
-from ventsync.read.columns import FLOW, PMUS, PRESSURE, Column
+from ventsync.read.columns import EDI, EFFORTS, FLOW, PRESSURE, Column
 from ventsync.read.options import InputOptions
 
 Floats = NDArray[np.float64]
@@ -33,8 +33,14 @@ def _scaled(values: Floats, factor: float) -> "array[float]":
     return array("d", values.tobytes())
 
 
+def _effort_role(names: list[str], options: InputOptions) -> columns.Role | None:
+    named = [role for role in EFFORTS if getattr(options, f"{role.name}_column") is not None]
+    found = (role for role in EFFORTS if options.pmus and columns.candidates(names, role))
+    return named[0] if named else next(found, None)
+
+
 class Channels:
-    """`columns` are flow, pressure and, if asked for and present, muscle pressure."""
+    """`columns` are flow, pressure and, if asked for and present, the measured effort."""
 
     def __init__(
         self, names: list[str], options: InputOptions, note: Callable[[str], None]
@@ -60,13 +66,20 @@ class Channels:
             sign * _factor(self.flow, units.FLOW, options.flow_unit),
             _factor(self.pressure, units.PRESSURE, options.pressure_unit),
         ]
-        if options.pmus_column is not None or (options.pmus and columns.candidates(names, PMUS)):
-            pmus = columns.choose(names, PMUS, options.pmus_column)
-            self.columns.append(pmus)
-            self._factors.append(units.PRESSURE.factor(pmus.unit) or self._factors[1])
+        self._effort_kind = EFFORTS[0].name
+        if role_of_effort := _effort_role(names, options):
+            self._add_effort(names, role_of_effort)
+
+    def _add_effort(self, names: list[str], role: columns.Role) -> None:
+        column = columns.choose(names, role, getattr(self.options, f"{role.name}_column"))
+        self.columns.append(column)
+        unlabelled = 1.0 if role is EDI else self._factors[1]
+        self._factors.append(role.quantity.factor(column.unit) or unlabelled)
+        self._effort_kind = role.name
 
     def samples(
         self, rate_hz: float, values: list[Floats], marks: "array[int] | None" = None
     ) -> Samples:
-        flow, pressure, *pmus = map(_scaled, values, self._factors)
-        return Samples(rate_hz, flow, pressure, marks, pmus[0] if pmus else None)
+        flow, pressure, *rest = map(_scaled, values, self._factors)
+        effort = rest[0] if rest else None
+        return Samples(rate_hz, flow, pressure, marks, effort, self._effort_kind)

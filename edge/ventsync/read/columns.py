@@ -58,6 +58,9 @@ PRESSURE = Role(
     "p|press|pres|pvent|pprox|pmo|pmask|压|圧",
 )
 PMUS = Role("pmus", units.PRESSURE, "pmus|pmusc|musclepressure", "pmus")
+PES = Role("pes", units.PRESSURE, "p(?:o?eso?|o?esoph)|(?:p|pressure)?o?eso(?:ph|f)ag[a-z]*", "eso")
+EDI = Role("edi", units.EDI, "edi|eadi", "edi")
+EFFORTS = (PMUS, PES, EDI)  # the most direct first
 DATE = re.compile(r"date|datum|fecha|data|dato|day|дата|日期|日付")
 
 
@@ -98,11 +101,11 @@ def _fit(name: str, role: Role) -> tuple[int, str]:
         return _EXACT, unit
     if match := re.fullmatch(f"(?:{_QUALIFIERS})*(?:{role.words})({joined})", "".join(words)):
         return _EXACT, unit or match[1]
-    if role is not PMUS and _OTHERS.search(" ".join(words)):
+    if role not in EFFORTS and _OTHERS.search(" ".join(words)):
         return 0, unit
     if any(re.fullmatch(rf"({role.words})\d*", word) for word in words):
         return _BY_WORD, unit
-    return _BY_UNIT if known_unit and role is not PMUS else 0, unit
+    return _BY_UNIT if known_unit and role not in EFFORTS else 0, unit
 
 
 def header_score(names: list[str]) -> int:

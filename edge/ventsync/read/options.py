@@ -30,9 +30,11 @@ class InputOptions:
     pressure_unit: str | None = None
     flow_sign: str | None = None  # of inspiratory flow
     date_order: str | None = None
-    # Muscle pressure is the truth in an evaluation, so it is read only on request.
-    pmus: bool = False
+    # Measured effort is the truth in an evaluation, so it is read only on request.
+    pmus: bool = False  # whichever of the three the file has
     pmus_column: str | int | None = None
+    pes_column: str | int | None = None
+    edi_column: str | int | None = None
 
     def __post_init__(self) -> None:
         for key, choices in (

@@ -74,3 +74,4 @@ PRESSURE = Quantity(
         (6894.757 * _CMH2O_PER_PA, "psi"),
     ),
 )
+EDI = Quantity("edi", ("uV", "mV"), _spellings((1.0, "uV microvolt microvolts"), (1000.0, "mV")))
