@@ -168,6 +168,19 @@ def test_what_is_missing_between_joined_files_is_a_gap(analyze, here, number, cl
         assert "in time order" in analyze("2.txt 1.txt --join", 1).err
 
 
+def test_joining_says_what_was_guessed_repeated_or_is_far_apart(analyze, here):
+    (here / "later.txt").write_text(pb_text(WAVES[:7], 73))
+    (here / "copy.txt").write_text(pb_text(WAVES))
+    assert json.loads(analyze("a.txt later.txt copy.txt --join --json").out)["notes"] == [
+        "later.txt: the gap before it is about 4 min, going by breath numbers",
+        "copy.txt: the gap before it is unknown",
+        "copy.txt: repeats a.txt, so these breaths count again",
+    ]
+    (here / "1.txt").write_text(pb_text(WAVES, 1, "2026-01-02-10-00-00.000000"))
+    (here / "2.txt").write_text(pb_text(WAVES, 99, "2081-01-02-10-00-00.000000"))
+    assert "2.txt starts 55 years after the previous" in analyze("1.txt 2.txt --join", 1).err
+
+
 def test_flags_override_presets_which_override_the_file(analyze, here):
     (here / "s.toml").write_text("[chen]\nfdef_lpm = 50\nrule = 'both'\n[alien]\nk_a_exp = 3\n")
     line = "a.txt --json --config s.toml --preset alien-published --set chen.rule=both"

@@ -1,6 +1,7 @@
 """Reads several files as one recording."""
 
 import os
+import zlib
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import chain, islice
@@ -20,6 +21,7 @@ _COUNTER_WRAP = 65536  # of the Puritan Bennett's breath numbers
 _CLOCK_SLACK_S = 1.0
 _MAX_DRIFT = 0.01  # between a logger's clock and a ventilator's sample rate
 _LOOK_AHEAD_ITEMS = 8
+_MAX_APART_S = 1e9  # the longest gap that the pipeline takes
 
 
 def size_of(path: Path) -> int:
@@ -36,6 +38,13 @@ def _breath_numbers(item: "Item") -> list[int]:
         return []
     marks = zip(item.marks[1::3], item.marks[2::3])
     return [number for kind, number in marks if kind == BREATH_START and number != NO_NUMBER]
+
+
+def _span(seconds: float) -> str:
+    for unit_s, unit in ((365.25 * 86400, "years"), (86400, "days"), (3600, "h"), (60, "min")):
+        if seconds >= 2 * unit_s:
+            return f"{seconds / unit_s:.0f} {unit}"
+    return f"{seconds:.0f} s"
 
 
 class Joined:
@@ -56,6 +65,7 @@ class Joined:
         self._bytes_before = self._rejected_before = 0
         self._size = self._sizes[0]
         self.notes: list[str] = []
+        self._names_by_data: dict[tuple[int, int], str] = {}
         self._last_number: int | None = None
         self._breaths = 0
         self._sampled_s = 0.0
@@ -84,9 +94,10 @@ class Joined:
             except TypeError:
                 raise InputError(f"{path}: only some of the files give a time zone") from None
             missing_s = apart_s - self._since_clock_s
-            if missing_s < -_CLOCK_SLACK_S - _MAX_DRIFT * self._since_clock_s:
+            if not -_CLOCK_SLACK_S - _MAX_DRIFT * self._since_clock_s <= missing_s <= _MAX_APART_S:
+                side = "before" if missing_s < 0 else "after"
                 raise InputError(
-                    f"{path} starts {-missing_s:.0f} s before the previous file ends; "
+                    f"{path} starts {_span(abs(missing_s))} {side} the previous file ends; "
                     "--join needs files of one recording, in time order"
                 )
             if missing_s > _CLOCK_SLACK_S or skipped:
@@ -94,7 +105,10 @@ class Joined:
         elif skipped:
             # A counter that went backwards was reset, and tells nothing about the time.
             known = skipped < _COUNTER_WRAP // 2
-            return Gap(known * skipped * self._sampled_s / self._breaths, "between_files")
+            missing_s = known * skipped * self._sampled_s / self._breaths
+            length = f"about {_span(missing_s)}, going by breath numbers" if known else "unknown"
+            self.notes.append(f"{path.name}: the gap before it is {length}")
+            return Gap(missing_s, "between_files")
         return None
 
     def _note(self, item: "Item") -> None:
@@ -125,9 +139,16 @@ class Joined:
             if self._source.start_clock:
                 self._clock, self._since_clock_s = self._source.start_clock, 0.0
             self._last_number = None
+            samples = checksum = 0
             for item in chain(head, rest):
                 self._note(item)
+                if isinstance(item, Samples):
+                    samples += len(item.flow_lpm)
+                    checksum = zlib.crc32(item.flow_lpm, checksum)
                 yield item
+            if earlier := self._names_by_data.get((samples, checksum)):
+                self.notes.append(f"{path.name}: repeats {earlier}, so these breaths count again")
+            self._names_by_data.setdefault((samples, checksum), path.name)
             self.notes += [f"{path.name}: {note}" for note in self._source.notes]
 
 
