@@ -5,7 +5,11 @@ from tests.released.surface import surface
 
 RELEASED = document(RELEASE / "surface.json")
 # Defaults that gave wrong results, with their values now. A corrected result is no break.
-CORRECTED_DEFAULTS = {}
+CORRECTED_DEFAULTS = {
+    # On a Pi 4, bus 1 is an HDMI port's and pwmchip0 is the audio jack's.
+    "display.i2c_bus": -1,
+    "panel.pwm": "",
+}
 
 
 def is_kept(aspect, old, new):

@@ -211,6 +211,8 @@ class Monitor:
     def _pass_on_notes(self) -> None:
         while self._feed.notes:
             self._note(self._feed.notes.popleft())
+        if note := self._board.take_note():
+            self._note(note)
         while self._writer.notes:
             self._observers.call("on_note", self._writer.notes.popleft())
         while self._writer.finished:

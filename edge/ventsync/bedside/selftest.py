@@ -8,6 +8,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from ventsync.bedside.panel.header import choose_sounder
 from ventsync.bedside.panel.oled import Glass
 from ventsync.bedside.panel.pins import LAMPS, Pins
 from ventsync.bedside.panel.sounders import open_sounder
@@ -54,6 +55,9 @@ def check_lamps(settings: Settings, say: Say) -> str:
 
 
 def check_sounder(settings: Settings, say: Say) -> str:
+    settings, note = choose_sounder(settings)
+    if note:
+        say(note)
     kind = settings["panel.sounder"]
     if kind == "none" or (kind != "pwm" and settings["panel.sounder_pin"] < 0):
         raise NotFitted

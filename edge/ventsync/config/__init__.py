@@ -43,9 +43,9 @@ BEDSIDE: Table = {
     "panel.button_pin": (24, -1, 511),
     "panel.lamps_active_low": (False,),
     "panel.sounder_active_low": (False,),
-    "panel.pwm": ("/sys/class/pwm/pwmchip0/pwm0",),
+    "panel.pwm": ("",),
     "display.type": ("auto", ("auto", "ssd1306", "sh1106", "none")),
-    "display.i2c_bus": (1, 0, 255),
+    "display.i2c_bus": (-1, -1, 255),
     "display.i2c_address": (0x3C, 0x03, 0x77),
     "display.upside_down": (False,),
 }

@@ -17,6 +17,10 @@ class Board:
     def failure(self) -> str:
         return ""
 
+    def take_note(self) -> str:
+        """News for the log that is no failure, given once."""
+        return ""
+
     def show(self, output: Output) -> None:
         pass
 

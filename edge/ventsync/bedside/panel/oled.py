@@ -5,6 +5,7 @@ import time
 from typing import Any
 
 from ventsync.bedside.observer import Observer
+from ventsync.bedside.panel.header import i2c_bus
 from ventsync.bedside.state import State
 from ventsync.log.causes import describe
 
@@ -41,7 +42,7 @@ class Glass:
         from luma.core.interface.serial import i2c
 
         if self._bus is None:
-            port, address = self._settings["display.i2c_bus"], self._settings["display.i2c_address"]
+            port, address = i2c_bus(self._settings), self._settings["display.i2c_address"]
             self._bus = i2c(port=port, address=address)
         for values in self._set_up:
             self._bus.command(*values)

@@ -4,6 +4,7 @@ import contextlib
 from typing import Any
 
 from ventsync.bedside.panel.board import Board
+from ventsync.bedside.panel.header import choose_sounder
 from ventsync.bedside.panel.oled import Oled
 from ventsync.bedside.panel.pins import LAMPS, Pins
 from ventsync.bedside.panel.sounders import Sounder, open_sounder
@@ -20,7 +21,7 @@ class PiBoard(Board):
     has_signals = True
 
     def __init__(self, settings: dict[str, Any], oled: Oled | None = None) -> None:
-        self._settings = settings
+        self._settings, self._note = choose_sounder(settings)
         self._oled = oled
         self._pins: Pins | None = None
         self._sounder: Sounder | None = None
@@ -34,6 +35,10 @@ class PiBoard(Board):
     def failure(self) -> str:
         display_failure = self._oled.failure if self._oled else ""
         return "; ".join(filter(None, (self._pins_failure, self._sounder_failure, display_failure)))
+
+    def take_note(self) -> str:
+        note, self._note = self._note, ""
+        return note
 
     def show(self, output: Output) -> None:
         if self._pins is None:
