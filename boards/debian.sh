@@ -11,6 +11,9 @@ lock_wait_s=600
 export STARTED=${STARTED:-$EPOCHSECONDS}
 say() { printf '[%4d s] %s\n' $((EPOCHSECONDS - STARTED)) "$*" >&2; }
 die() { echo "error: $*" >&2; exit 1; }
+version() { sed -n 's/^VERSION = "\(.*\)"/\1/p' "$root/edge/ventsync/portable/version.py"; }
+# Owners and modes must not depend on who checked the project out, or with which umask.
+copy() { rsync -rp --chmod=D755,u=rwX,go=rX --exclude=__pycache__ --exclude='*.so' "$@"; }
 
 # need PACKAGE...: installs those that this host lacks.
 need() {

@@ -200,6 +200,9 @@ class Pi:
         assert "IDENTIFICATION HAS CHANGED" not in done.stderr, "the host key was not kept"
         return json.loads(done.stdout) if done.returncode == 0 else {}
 
+    def copy(self, source, target):
+        run("rsync", "-e", " ".join(self.ssh_command("root")), source, f"root@127.0.0.1:{target}")
+
     def pull_logs(self, target):
         """The line that the docs give."""
         shell = " ".join(self.ssh_command("logs"))

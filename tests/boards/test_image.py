@@ -17,6 +17,7 @@ pytestmark = pytest.mark.skipif(
 )
 
 IMAGE = Path(__file__).resolve().parents[2] / "dist" / f"ventsync-{VERSION}-arm64.img.xz"
+PACKAGE = IMAGE.with_name(f"ventsync_{VERSION}_arm64.deb")
 GREEN, YELLOW, RED, BLUE, SOUNDER, BUTTON = 17, 27, 22, 23, 18, 24
 CALM_S = 180  # the demo patient's, before the asynchrony starts
 LINE_BYTES_PER_S = 3840  # all that 38400 baud carries: about 6 times real time
@@ -202,3 +203,21 @@ def test_flashing_again_keeps_the_logs_and_the_host_key(pi, folder, recording):
     assert_kept(folder / "pulled" / logs[0].name, logs[0])
     settings = json.loads((logs[-1] / "recording.json").read_text())["settings"]
     assert settings["alarm.ai_percent"] == 25
+
+
+def test_the_package_alone_runs_upgrades_and_is_removed_under_systemd(pi):
+    """As on Raspberry Pi OS: a root that can be written, and none of the image's additions."""
+    pi.copy(PACKAGE, "/tmp/ventsync.deb")
+    pi.ssh(
+        "mount -o remount,rw / && rm -r /etc/systemd/system/ventsync.service.d /var/lib/ventsync "
+        "&& systemctl daemon-reload",
+        "root",
+    )
+    pi.ssh("dpkg --install /tmp/ventsync.deb", "root")
+    pi.wait("the new monitor", lambda: pi.status().get("log_dir") == "/var/lib/ventsync", 10)
+    pi.wait("the green light", lambda: pi.pin(GREEN), 0.05)
+    pi.wait("breaths", lambda: pi.status().get("breaths"), 5)
+    pi.ssh("dpkg --purge ventsync", "root")
+    assert pi.try_ssh("systemctl is-active ventsync").stdout == "inactive\n"
+    summary = json.loads(pi.ssh("cat /var/lib/ventsync/*/summary.json", "root"))
+    assert summary["ended_by"] == "stop"

@@ -1,8 +1,18 @@
-# The Raspberry Pi image. Neither target is part of CI: see docs/image.md for their times.
-.PHONY: image test-image
+# The Debian package and the Raspberry Pi image. None is part of CI: see docs/image.md for their times.
+.PHONY: deb test-deb image test-image
+BUILD_DEB := PYTHON=$(abspath $(BIN)/python) boards/raspberry_pi/package/build.sh
+
+deb: $(READY)
+	$(BUILD_DEB) arm64 host
+
+test-deb: $(READY)
+	$(BUILD_DEB) host
+	boards/debian.sh debian-archive-keyring mmdebstrap
+	VENTSYNC_TEST_DEB=1 $(BIN)/pytest -v -x tests/boards/test_package.py
 
 image: $(READY)
-	PYTHON=$(abspath $(BIN)/python) boards/raspberry_pi/image/build.sh
+	$(BUILD_DEB) arm64
+	boards/raspberry_pi/image/build.sh
 
 test-image: $(READY)
 	boards/debian.sh device-tree-compiler mtools openssh-client qemu-system-arm rsync xz-utils

@@ -1,5 +1,6 @@
 #!/bin/bash
-# Builds dist/ventsync-VERSION-arm64.img.xz and its checksum. docs/image.md lists the settings.
+# Builds dist/ventsync-VERSION-arm64.img.xz and its checksum, around the arm64 package in dist/.
+# docs/image.md lists the settings.
 set -euo pipefail
 here=$(dirname "$(readlink -f "$0")")
 # shellcheck source=boards/debian.sh
@@ -8,17 +9,15 @@ here=$(dirname "$(readlink -f "$0")")
 if [ "$(id -u)" != 0 ]; then
     # Made now, so that they stay this user's.
     mkdir -p "$cache" "$root/build" "$root/dist"
-    exec sudo --preserve-env=PYTHON,CACHE,MIRROR,SECURITY_MIRROR,XZ_LEVEL "$0"
+    exec sudo --preserve-env=CACHE,MIRROR,SECURITY_MIRROR,XZ_LEVEL "$0"
 fi
 # In a mount namespace of its own, nothing stays mounted however the build ends.
 [ "${1:-}" = --unshared ] || exec unshare --mount "$0" --unshared
 umask 022
-export PATH=$PATH:/usr/sbin:/sbin PYTHONDONTWRITEBYTECODE=1
+export PATH=$PATH:/usr/sbin:/sbin
 
 need arch-test debian-archive-keyring dosfstools e2fsprogs fdisk mmdebstrap mtools rsync xz-utils
-if [ "$(uname -m)" != aarch64 ]; then
-    need gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user-static
-fi
+[ "$(uname -m)" = aarch64 ] || need qemu-user-static
 
 # QEMU's default CPU emulates pointer authentication, which makes dpkg's scripts 9 times slower.
 export QEMU_CPU=cortex-a53
@@ -36,15 +35,8 @@ if [ ! -e "$base/finished" ]; then
     "$here/base.sh" "$base/system"
     touch "$base/finished"
 fi
-if [ ! -d "$base/python" ]; then
-    say "fetching Python's headers"
-    (cd "$base" && trixie_apt deb download libpython3.13-dev)
-    dpkg-deb -x "$base"/libpython3.13-dev_*.deb "$base/python.part"
-    mv "$base/python.part" "$base/python"
-fi
 
-version=$(sed -n 's/^VERSION = "\(.*\)"/\1/p' "$root/edge/ventsync/portable/version.py")
-name=ventsync-$version-arm64.img.xz
+name=ventsync-$(version)-arm64.img.xz
 work=$root/build/image
 rm -rf --one-file-system "$work"
 mkdir -p "$work" "$root/dist"
@@ -52,7 +44,7 @@ trap 'rm -rf --one-file-system "$work"' EXIT
 
 say "copying Debian's files"
 cp -a --reflink=auto "$base/system" "$work/system"
-"$here/customise.sh" "$work/system" "$base/python/usr/include"
+"$here/customise.sh" "$work/system" "$root/dist/ventsync_$(version)_arm64.deb"
 say "making the partitions"
 "$here/assemble.sh" "$work/system" "$work/card.img"
 say "compressing"

@@ -1,28 +1,25 @@
 #!/bin/bash
 # Turns a copy of Debian's files into the ventsync system.
-# usage: customise.sh FOLDER PYTHON_HEADERS
+# usage: customise.sh FOLDER PACKAGE
 set -euo pipefail
 here=$(dirname "$(readlink -f "$0")")
 # shellcheck source=boards/debian.sh
 . "$here/../../debian.sh"
-system=$(readlink -f "$1") headers=$2
+system=$(readlink -f "$1") package=$2
 site=/usr/lib/python3/dist-packages
 card=$system/boot/firmware
 
 inside() { chroot "$system" env -i PATH=/usr/sbin:/usr/bin QEMU_CPU="$QEMU_CPU" "$@"; }
-# Owners and modes must not depend on who checked the project out, or with which umask.
-copy() { rsync -rp --chmod=D755,u=rwX,go=rX --exclude=__pycache__ --exclude='*.so' "$@"; }
 
 say "installing ventsync"
 copy "$here/../rootfs/" "$system/"
-copy "$root/edge/ventsync" "$system$site/"
-install -Dm644 "$root/LICENSE" "$system/usr/share/doc/ventsync/copyright"
-(cd "$root" && "${PYTHON:-python3}" "$here/cross_compile.py" "$headers" "$system$site")
-inside python3 -m compileall -q $site/ventsync /usr/lib/ventsync
+inside SYSTEMD_LOG_LEVEL=err systemd-sysusers
+cp "$package" "$system/tmp/ventsync.deb"
+inside dpkg --install /tmp/ventsync.deb >/dev/null
+inside python3 -m compileall -q /usr/lib/ventsync
 inside python3 -c 'from ventsync.native.engine import resolve_engine; resolve_engine("c")'
 
-say "choosing users and services"
-inside SYSTEMD_LOG_LEVEL=err systemd-sysusers
+say "choosing services"
 mkdir "$system/data"
 ln -s /data/log "$system/var/lib/ventsync" # where the commands look by default
 systemctl() { inside SYSTEMD_LOG_LEVEL=err systemctl --quiet --root=/ "$@"; }

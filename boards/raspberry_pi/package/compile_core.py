@@ -1,6 +1,6 @@
-"""Compiles the project's cffi extensions for the image. Run from the project's root.
+"""Compiles the project's cffi extensions for a package. Run from the project's root.
 
-usage: cross_compile.py PYTHON_HEADERS SITE_PACKAGES
+usage: compile_core.py COMPILER PYTHON_HEADERS SITE_PACKAGES
 """
 
 import runpy
@@ -10,14 +10,14 @@ import tempfile
 from pathlib import Path
 
 
-def cross_compile(script: Path, headers: Path, site_packages: Path) -> None:
+def compile_extension(script: Path, compiler: str, headers: Path, site_packages: Path) -> None:
     with tempfile.TemporaryDirectory() as work:
         builder = runpy.run_path(str(script))["builder"]
         extension = builder.distutils_extension(work, verbose=False)
         target = site_packages / (extension.name.replace(".", "/") + ".abi3.so")
-        # Python.h finds its architecture's pyconfig.h one folder up.
-        includes = [*extension.include_dirs, *headers.glob("python3.*"), headers]
-        command = ["aarch64-linux-gnu-gcc", "-shared", "-fPIC", "-s", "-DNDEBUG"]
+        # Debian's Python.h finds its architecture's pyconfig.h one folder up.
+        includes = [*extension.include_dirs, headers, headers.parent]
+        command = [compiler, "-shared", "-fPIC", "-s", "-DNDEBUG"]
         command += [f"-I{folder}" for folder in includes]
         command += [*extension.extra_compile_args, *extension.sources]
         command += [f"-l{library}" for library in extension.libraries]
@@ -26,4 +26,4 @@ def cross_compile(script: Path, headers: Path, site_packages: Path) -> None:
 
 if __name__ == "__main__":
     for found in sorted(Path("bindings").glob("build_*.py")):
-        cross_compile(found, Path(sys.argv[1]), Path(sys.argv[2]))
+        compile_extension(found, sys.argv[1], Path(sys.argv[2]), Path(sys.argv[3]))
