@@ -5,6 +5,7 @@ import pty
 import resource
 import select
 import signal
+import statistics
 import subprocess
 import sys
 import time
@@ -132,10 +133,42 @@ def test_each_input_gets_a_folder_and_a_bad_one_stops_no_other(cli, here, jobs):
     (here / "empty.txt").touch()
     done = cli("analyze", "a.txt", "empty.txt", "ward/A.txt", "--out", "out", "--jobs", jobs)
     assert (done.returncode, done.stderr) == (1, "ventsync: empty.txt: is empty\n")
-    assert {name: len(rows(f"out/{name}/breaths.csv")) for name in os.listdir("out")} == {
-        "a": 12,
-        "A-2": 5,
-    }
+    assert sorted(os.listdir("out")) == ["A-2", "a", "cohort.csv"]
+    assert [len(rows(f"out/{name}/breaths.csv")) for name in ("a", "A-2")] == [12, 5]
+    assert [line.partition(":")[0] for line in done.stdout.splitlines()] == ["a.txt", "ward/A.txt"]
+    cells = [(r["input"], r["folder"], r["breaths"], r["error"]) for r in rows("out/cohort.csv")]
+    assert cells == [
+        ("a.txt", "a", "12", ""),
+        ("empty.txt", "", "", "empty.txt: is empty"),
+        ("ward/A.txt", "A-2", "5", ""),
+    ]
+
+
+def test_the_cohort_table_sums_up_each_folder(analyze, here, manual):
+    assert main(["simulate", "--patient", "copd", "--minutes", "5", "--out", "=copd"]) == 0
+    analyze("./a.txt =copd --out out --jobs 1")
+    first, row = rows("out/cohort.csv")
+    assert (first["input"], row["input"]) == ("./a.txt", "'=copd")
+    summary = json.loads((here / "out/=copd/summary.json").read_text())
+    found = summary["methods"]["ventsync"]
+    assert float(row["ai_percent"]) == found["ai_percent"] > 0
+    assert int(row["asynchrony_alarms"]) == summary["alarms"]["asynchrony"]
+    usable_hours = float(row["hours"]) * float(row["usable_fraction"])
+    efforts = float(row["ineffective_effort_per_hour"]) * usable_hours
+    assert efforts == pytest.approx(found["events"]["ineffective_effort"], rel=0.01)
+    breaths = [each for each in rows("out/=copd/breaths.csv") if each["usable"] == "1"]
+    for name in ("tvi_ml", "te_s", "peep_cmh2o", "effort_cmh2o"):
+        values = [float(each[name]) for each in breaths if each[name]]
+        assert float(row[f"median_{name}"]) == pytest.approx(statistics.median(values))
+    assert set(list(row)[:10]) <= manual("formats")
+
+
+def test_a_cohort_table_that_the_user_has_extended_is_theirs(analyze, here):
+    for _ in range(2):
+        analyze("a.txt a.txt --out out --jobs 1")
+    table = here / "out/cohort.csv"
+    table.write_text(table.read_text().replace("\n", ",died\n", 1))
+    assert "left alone" in analyze("a.txt a.txt --out out", 1).err
 
 
 def test_joining_the_parts_of_a_file_gives_that_file(analyze, here):

@@ -56,7 +56,7 @@ Publisher({local(free_port())!r}).close()
 """
     subprocess.run([sys.executable, "-c", script], check=True)
     done = subprocess.run([sys.executable, "-c", script, "paho"], capture_output=True, text=True)
-    assert "SettingError: ward.host is set, but paho-mqtt 2 is missing" in done.stderr
+    assert "SettingError: ward.host is set, but paho is missing" in done.stderr
 
 
 def test_every_hook_returns_while_the_broker_hangs(tmp_path):

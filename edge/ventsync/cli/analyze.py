@@ -7,18 +7,19 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ventsync.analysis import FileRun
-from ventsync.cli.batch import add_jobs_flag, run_tasks
+from ventsync.cli.batch import add_jobs_flag, folder_names, run_tasks
 from ventsync.cli.input_flags import add_input_flags, input_options
 from ventsync.cli.settings_flags import add_settings_flags, settings_from
-from ventsync.cli.summary_text import printable, summary_lines
+from ventsync.cli.summary_text import printable, summary_line, summary_lines
 from ventsync.log import tables
 from ventsync.native.engine import resolve_engine
 from ventsync.portable.errors import InputError, VentsyncError
 from ventsync.read.joined import size_of
 from ventsync.read.options import InputOptions
+from ventsync.write.cohort_table import COHORT, Medians, check_cohort, figures, write_cohort
 from ventsync.write.results_folder import results_folder
 
 if TYPE_CHECKING:
@@ -30,16 +31,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "files",
         nargs="+",
-        type=Path,
         metavar="FILE",
-        help="a recorded file, a bedside recording's folder, or - for standard input",
+        help="a recorded file, a bedside or simulated recording's folder, or - for standard input",
     )
     add(
         "--out",
         type=Path,
         metavar="DIR",
         help="write breaths.csv, events.csv, summary.json and the other tables here; each of "
-        "several recordings gets a folder of its own",
+        "several recordings gets a folder of its own, and a row in cohort.csv",
     )
     add("--join", action="store_true", help="read the files, in this order, as one recording")
     add("--index", action="store_true", help="with --out, also write the AI of every second")
@@ -49,21 +49,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input_flags(parser)
 
 
-def folder_names(paths: Sequence[Path]) -> list[str]:
-    """Each file's stem, with a number after it where a file system could confuse two."""
-    names, taken = [], set()
-    for path in paths:
-        stem = path.resolve().name if path.is_dir() else path.stem
-        if path.suffix in (".gz", ".xz", ".bz2"):
-            stem = Path(stem).stem
-        name = stem = stem.strip(".-") or "input"
-        number = 1
-        while name.casefold() in taken:
-            number += 1
-            name = f"{stem}-{number}"
-        taken.add(name.casefold())
-        names.append(name)
-    return names
+class _Analysed(NamedTuple):
+    summary: dict[str, Any]
+    medians: dict[str, float | None]
 
 
 def _analyze(
@@ -72,26 +60,36 @@ def _analyze(
     settings: "Settings",
     options: InputOptions,
     with_index: bool,
+    in_cohort: bool,
     report: Callable[[float], None],
-) -> dict[str, Any] | str:
+) -> _Analysed | str:
     """The recording's summary, or what went wrong: one bad file must not stop the others."""
     try:
         run = FileRun(paths, settings, options, with_index)
         clock = tables.clock_from(run.source.start_clock)
+        medians = Medians()
         with results_folder(folder, with_index) if folder else nullcontext() as append:
             for update in run.updates():
                 report(run.source.fraction_read)
                 if append:
                     for name, text in tables.update_rows(update, clock):
                         append(name, text)
+                        if in_cohort and name == tables.BREATHS:
+                            medians.add(text)
             summary = run.summary()
             if append:
                 append(tables.SUMMARY, tables.summary_text(summary))
-        return summary
+        return _Analysed(summary, medians.result())
     except VentsyncError as error:
         return str(error)
     except OSError as error:
         return f"{error.filename or folder}: {error.strerror or error}"
+
+
+def _cohort_row(typed: str, folder: Path, outcome: _Analysed | str) -> dict[str, Any]:
+    if isinstance(outcome, str):
+        return {"input": typed, "error": outcome}
+    return {"input": typed, "folder": folder.name, **figures(*outcome)}
 
 
 def run(args: argparse.Namespace) -> int:
@@ -99,34 +97,37 @@ def run(args: argparse.Namespace) -> int:
     resolve_engine(args.engine)
     if args.index and not args.out:
         raise VentsyncError("--index needs --out, the folder for index.csv")
-    piped = args.files.count(Path("-"))
+    files = [Path(typed) for typed in args.files]
+    piped = files.count(Path("-"))
     if piped > 1:
         raise InputError("standard input can be read only once")
-    groups = [args.files] if args.join else [[path] for path in args.files]
+    groups = [files] if args.join else [[path] for path in files]
     folders = [args.out] * len(groups)
-    if args.out and len(groups) > 1:
-        folders = [args.out / name for name in folder_names(args.files)]
+    if in_cohort := bool(args.out and len(groups) > 1):
+        check_cohort(args.out)
+        folders = [args.out / name for name in folder_names(files, COHORT)]
     tasks = [
-        partial(_analyze, paths, folder, settings, options, args.index)
+        partial(_analyze, paths, folder, settings, options, args.index, in_cohort)
         for paths, folder in zip(groups, folders)
     ]
     gc.set_threshold(100_000)  # results hold no cycles, so frequent collections find nothing
     weights = [sum(map(size_of, paths)) for paths in groups]
     outcomes = run_tasks(tasks, 1 if piped else args.jobs, "analysing", weights)
+    if in_cohort:  # before any printing, which `| head` may cut short
+        write_cohort(args.out, map(_cohort_row, args.files, folders, outcomes))
 
-    blocks = []
-    for paths, folder, outcome in zip(groups, folders, outcomes):
-        name = str(paths[0]) + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
+    for typed, paths, folder, outcome in zip(args.files, groups, folders, outcomes):
+        name = typed + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
         if isinstance(outcome, str):
             print(printable(f"ventsync: {outcome}"), file=sys.stderr)
             continue
-        for note in outcome["notes"]:
+        for note in outcome.summary["notes"]:
             print(printable(f"ventsync: note: {name}: {note}"), file=sys.stderr)
         if args.json:
-            print(tables.summary_text(outcome, indent=None), end="")
+            print(tables.summary_text(outcome.summary, indent=None), end="")
+        elif len(groups) > 1:
+            print(printable(summary_line(name, outcome.summary) + f"; in {folder}" * bool(folder)))
         else:
-            lines = summary_lines(name, outcome) + [f"  results in {folder}"] * bool(folder)
-            blocks.append("\n".join(map(printable, lines)))
-    if blocks:
-        print("\n\n".join(blocks))
+            lines = summary_lines(name, outcome.summary) + [f"  results in {folder}"] * bool(folder)
+            print("\n".join(map(printable, lines)))
     return int(any(isinstance(outcome, str) for outcome in outcomes))

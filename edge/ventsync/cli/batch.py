@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, MutableSequence, Sequence
 from contextlib import closing
+from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from ventsync.portable.errors import VentsyncError
@@ -43,6 +44,23 @@ def add_jobs_flag(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="recordings to work on at once (default: one for each core)",
     )
+
+
+def folder_names(paths: Sequence[Path], *reserved: str) -> list[str]:
+    """Each file's stem, with a number after it where a file system could confuse two."""
+    names, taken = [], set(reserved)
+    for path in paths:
+        stem = path.resolve().name if path.is_dir() else path.stem
+        if path.suffix in (".gz", ".xz", ".bz2"):
+            stem = Path(stem).stem
+        name = stem = stem.strip(".-") or "input"
+        number = 1
+        while name.casefold() in taken:
+            number += 1
+            name = f"{stem}-{number}"
+        taken.add(name.casefold())
+        names.append(name)
+    return names
 
 
 class _Bar:

@@ -14,6 +14,7 @@ from ventsync.cli.batch import add_jobs_flag, run_tasks
 from ventsync.cli.input_flags import add_input_flags, input_options
 from ventsync.cli.settings_flags import add_settings_flags, settings_from
 from ventsync.cli.summary_text import printable
+from ventsync.config.extras import missing_text
 from ventsync.config.presets import settings_toml
 from ventsync.evaluate import outcome
 from ventsync.evaluate.cases import Case, Rules, find_case, score_case
@@ -191,7 +192,7 @@ def _write(folder: Path, document: outcome.Row, scores: list[Score], sweep: Swee
         files["agreement.png"] = plots.agreement_plot(scores)
         files |= {"roc.png": plots.roc_plot(sweep)} if sweep else {}
     else:
-        print("ventsync: note: no plots were drawn; they need matplotlib", file=sys.stderr)
+        print(f"ventsync: note: no plots: {missing_text('matplotlib')}", file=sys.stderr)
     files["evaluation.json"] = summary_text(document).encode()
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():

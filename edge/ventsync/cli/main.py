@@ -64,6 +64,10 @@ def main(argv: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     except Exception as error:
+        from ventsync.config.extras import import_problem
+
+        if problem := import_problem(error):
+            return _fail(problem)
         if os.environ.get("VENTSYNC_DEBUG"):
             raise
         return _fail(f"internal error: {error!r}; set VENTSYNC_DEBUG=1 to see where")

@@ -46,8 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="FILE",
-        help="a recorded file, a bedside recording's folder, or - for standard input; several "
-        "are read in this order as one recording",
+        help="a recorded file, a bedside or simulated recording's folder, or - for standard "
+        "input; several are read in this order as one recording",
     )
     add("--out", type=Path, default="report.html", metavar="FILE", help="default: report.html")
     add("--label", default="", metavar="TEXT", help="the page's heading, such as a bed or study id")

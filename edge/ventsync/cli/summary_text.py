@@ -24,6 +24,16 @@ def _percent(value: float | None) -> str:
     return "-" if value is None else f"{value:.1f}%"
 
 
+def summary_line(name: str, summary: Mapping[str, Any]) -> str:
+    """For one recording among several."""
+    ai = _percent(summary["methods"][summary["alarm_method"]]["ai_percent"])
+    return (
+        f"{name}: {counted(summary['breaths'], 'breath')} in {_duration(summary['duration_s'])}, "
+        f"{_duration(summary['usable_s'])} usable, AI {ai}, "
+        f"{counted(sum(summary['alarms'].values()), 'alarm')}"
+    )
+
+
 def summary_lines(name: str, summary: Mapping[str, Any]) -> list[str]:
     engine = {"c": "C", "python": "Python"}[summary["engine"]]
     gaps = counted(summary["gaps"], "gap")

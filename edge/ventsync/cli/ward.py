@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ventsync.portable.errors import SettingError, VentsyncError
+from ventsync.portable.errors import SettingError
 from ventsync.ward import database
 from ventsync.ward.server_settings import load_settings
 from ventsync.ward.topics import checked_name
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from ventsync.ward.logins import Logins
 
 DEFAULT_CONFIG = Path("ward", "ward.toml")
-_LIBRARIES = ("paho", "flask", "werkzeug", "waitress", "cryptography")
 _RELOAD = "Reload the broker: systemctl reload mosquitto, or send it SIGHUP."
 
 
@@ -66,12 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    try:
-        args.action(args)
-    except ModuleNotFoundError as error:
-        if (error.name or "").partition(".")[0] not in _LIBRARIES:
-            raise
-        raise VentsyncError(f"the ward needs {error.name}; install ventsync[ward]") from None
+    args.action(args)
     return 0
 
 

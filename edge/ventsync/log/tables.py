@@ -74,6 +74,13 @@ _INDEX_COLUMNS = {
 }
 _ALARM_COLUMNS = {"time_s": 3, "condition": WORD, "state": WORD, "value": 2}
 
+# The numbers that describe a breath, and do not only place it.
+BREATH_MEASUREMENTS = tuple(
+    name
+    for name, decimals in _BREATH_COLUMNS.items()
+    if decimals != WORD and name not in ("breath", "start_s", "missing_s", "usable")
+)
+
 HEADERS = {
     name: ",".join(columns) + ",clock\n"
     for name, columns in {

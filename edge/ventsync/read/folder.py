@@ -1,4 +1,4 @@
-"""A bedside recording's folder, read like any file."""
+"""A bedside or simulated recording's folder, read like any file."""
 
 from __future__ import annotations
 
@@ -12,6 +12,15 @@ from ventsync.read.reader import Reader
 
 if TYPE_CHECKING:
     from ventsync.portable.stream import Item
+
+
+def waveform_in(path: str) -> str | None:
+    """The recording in a folder that is laid out as `ventsync simulate` does it."""
+    folder = Path(path)
+    if is_recording(folder):
+        return None
+    files = (each for each in sorted(folder.glob("waveform.*")) if each.is_file())
+    return next((str(each) for each in files if ".truth." not in each.name), None)
 
 
 class FolderReader(Reader):

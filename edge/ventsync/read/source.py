@@ -75,8 +75,10 @@ class Source:
     def _read(self, path: str, options: InputOptions) -> Generator[Item, None, None]:
         try:
             if path != "-" and os.path.isdir(path):
-                from ventsync.read.folder import FolderReader
+                from ventsync.read.folder import FolderReader, waveform_in
 
+                path = waveform_in(path) or path
+            if path != "-" and os.path.isdir(path):
                 self._reader: Reader = FolderReader(path)
             else:
                 self._stream = ByteStream(path)

@@ -12,6 +12,7 @@ from typing import Any
 
 from ventsync.bedside.observer import Observer
 from ventsync.bedside.state import State
+from ventsync.config.extras import missing_text
 from ventsync.portable.errors import SettingError
 from ventsync.portable.stream import Samples
 from ventsync.ward import messages, tail, topics
@@ -35,7 +36,7 @@ class Publisher(Observer):
             from ventsync.ward.link import Broker, Link
         except ImportError:
             raise SettingError(
-                "ward.host is set, but paho-mqtt 2 is missing; install ventsync[ward]", "ward.host"
+                f"ward.host is set, but {missing_text('paho')}", "ward.host"
             ) from None
         self._unit = topics.checked_name(settings["ward.unit"], "ward.unit")
         self._bed = topics.checked_name(settings["ward.bed"], "ward.bed")

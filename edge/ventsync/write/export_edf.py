@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from ventsync.config.extras import missing_text
 from ventsync.portable.errors import InputError, VentsyncError
 from ventsync.portable.stream import NO_NUMBER, Gap, Samples, VentSetting
 from ventsync.read import edf_file
@@ -23,7 +24,7 @@ from ventsync.read.units import fold
 try:
     import edfio
 except ImportError:
-    raise VentsyncError("writing EDF+ needs the edfio package: pip install edfio") from None
+    raise VentsyncError(missing_text("edfio")) from None
 
 if TYPE_CHECKING:
     from ventsync.portable.pipeline import Pipeline

@@ -4,6 +4,7 @@ import glob
 import threading
 from typing import Any
 
+from ventsync.config.extras import missing_text
 from ventsync.portable.errors import VentsyncError
 
 LAMPS = ("green", "yellow", "red", "blue")
@@ -19,7 +20,7 @@ class Pins:
             import gpiod
             from gpiod.line import Bias, Direction, Value
         except ImportError:
-            raise VentsyncError("libgpiod v2 is not installed; it is in the pi extra") from None
+            raise VentsyncError(missing_text("gpiod")) from None
         names = [*LAMPS, "button"]
         if settings["panel.sounder"] in ("passive", "active"):
             names.append("sounder")
