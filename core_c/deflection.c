@@ -18,7 +18,7 @@ static double pressure_deflection(const double *pressure, int from, int top, int
     return highest - pressure[dip];
 }
 
-int vs_find_deflections(const double *flow, const double *pressure, int from, int n,
+int vs_find_deflections(const double *flow, const double *pressure, int ti, int from, int n,
                         const vs_config *config, vs_deflection *largest, vs_finding *findings) {
     int count = 0, top = from, bottom = -1;
     largest->tick = largest->fdef_lpm = largest->pdef_cmh2o = 0.0;
@@ -33,13 +33,14 @@ int vs_find_deflections(const double *flow, const double *pressure, int from, in
             bottom = i;
         } else if (i == n || flow[i] - flow[bottom] >= TURN_LPM) {
             double fall_lpm = flow[top] - flow[bottom], length_s = (bottom - top) * VS_TICK_S;
-            if (fall_lpm > largest->fdef_lpm) {
+            double after_s = (top - ti) * VS_TICK_S + 1e-6;
+            if (fall_lpm > largest->fdef_lpm && after_s >= config->largest_settle_s) {
                 largest->tick = top;
                 largest->fdef_lpm = fall_lpm;
                 largest->pdef_cmh2o = pressure_deflection(pressure, from, top, bottom);
             }
             if (fall_lpm > config->deflection_lpm && length_s > config->deflection_s + 1e-6 &&
-                count < VS_MAX_FINDINGS) {
+                after_s >= config->findings_settle_s && count < VS_MAX_FINDINGS) {
                 findings[count++] = (vs_finding){VS_DEFLECTION, top, fall_lpm, length_s};
             }
             top = i;

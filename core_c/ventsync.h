@@ -125,6 +125,9 @@ typedef struct {
     int elastance_median_breaths; /* likewise */
     double deflection_lpm; /* a deflection beyond both of these is a finding */
     double deflection_s;
+    double largest_settle_s;  /* no deflection that turns sooner after cycling is the largest, */
+    double findings_settle_s; /* or a finding */
+    double resistance_cmh2o_s_l; /* for Edrs; 0 estimates it */
     const uint8_t *weights; /* vs_weight_count() of them, which must outlive the core */
 } vs_config;
 
@@ -138,8 +141,9 @@ int vs_count_segments(const double *signal, int n, double threshold, int smoothi
 /* `flow` runs from the peak of expiratory flow to the breath's end. */
 void vs_fit_decay(const double *flow, int n, vs_decay *decay);
 
-/* Searches ticks `from` to n. Returns the number of findings, at most VS_MAX_FINDINGS. */
-int vs_find_deflections(const double *flow, const double *pressure, int from, int n,
+/* Searches ticks `from` to n of a breath that cycled at `ti`. Returns the number of findings, at
+ * most VS_MAX_FINDINGS. */
+int vs_find_deflections(const double *flow, const double *pressure, int ti, int from, int n,
                         const vs_config *config, vs_deflection *largest, vs_finding *findings);
 
 /* `flow` and `pressure` are the inspiration. */

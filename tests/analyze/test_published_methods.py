@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
+import ventsync
 from tests.analyze import waves
 from tests.analyze.waves import breath, bumped, missed_effort
 
@@ -101,8 +102,31 @@ class TestAlien:
 
     def test_the_index_is_flagged_breaths_over_breaths(self, analyze):
         twice_odd = bumped(missed_effort(), 0.5, 0, -4, 0.1)
-        summary = analyze([breath()] * 12 + [twice_odd] + [breath()] * 7).summary
-        assert summary["methods"]["alien"]["ai_percent"] == pytest.approx(5)
+        dented = bumped(breath(), 0.5, 0, -4, 0.1)
+        odd = [twice_odd, dented, missed_effort(), missed_effort()]
+        analysis = analyze([breath()] * 12 + odd + [breath()] * 4, {"alien.k_a_exp": 1000})
+        assert [(e.breath, e.rule, e.counted) for e in analysis.events if e.method == "alien"] == [
+            (13, "insp_pressure_segments", True),
+            (13, "exp_flow_segments", False),
+            (14, "insp_pressure_segments", True),
+            (15, "exp_flow_segments", True),
+            (16, "exp_flow_segments", True),
+        ]
+        totals = analysis.summary["methods"]["alien"]
+        assert totals["phases"] == {"inspiration": 2, "expiration": 3}
+        assert totals["events"] == {"asynchronous_breath": 4}
+        assert totals["ai_percent"] == pytest.approx(100 * 4 / 20)
+
+    @pytest.mark.parametrize(("depth", "flagged"), [(1.3, []), (1.4, [ODD])])
+    def test_our_guess_needs_a_hundred_times_the_change(self, found, depth, flagged):
+        # 0.09 x 15 cmH2O = 1.35.
+        preset = ventsync.load_settings("alien-guess-x100")
+        published = ventsync.load_settings("alien-published")
+        assert preset == pytest.approx({key: 100 * published[key] for key in preset})
+        plain = breath(control="pressure")
+        odd = bumped(bumped(plain, 0.3, 0, -depth, 0.1), 0.7, 0, -depth, 0.1)
+        settings = {key.removeprefix("alien."): value for key, value in preset.items()}
+        assert numbers(found("alien", odd, plain, **settings)) == flagged
 
 
 def resting(flow_lpm=0.0, pressure_cmh2o=0.0, half_s=0.2):
@@ -137,18 +161,54 @@ class TestChen:
         assert found(method, bumped(breath(), 4.0, 8, -2)) == []
 
 
+@pytest.mark.parametrize("method", ["chen", "ventilateview"])
+class TestValveRinging:
+    @staticmethod
+    def ringing(after_s, flow_lpm=20):
+        """Flow is back at zero 0.1 s after cycling, so that the bump falls by its height."""
+        return bumped(breath(tau_s=0.02), 1 + after_s, flow_lpm, half_s=0.16)
+
+    @pytest.mark.parametrize(("after_s", "flagged"), [(0.28, []), (0.3, [ODD])])
+    def test_what_turns_within_300_ms_of_cycling_is_no_effort(
+        self, found, method, after_s, flagged
+    ):
+        assert numbers(found(method, self.ringing(after_s))) == flagged
+        assert numbers(found(method, self.ringing(after_s), settle_s=0)) == [ODD]
+
+    def test_it_does_not_hide_a_smaller_effort(self, found, method):
+        (event,) = found(method, bumped(self.ringing(0.24), 3.2, 8))
+        assert (event.time_s, event.value) == pytest.approx((ODD_S + 3.2, 8))
+
+
 class TestElastance:
+    @pytest.mark.parametrize(("elastance", "flagged"), [(-6, []), (12, []), (37, []), (38, [ODD])])
+    def test_the_limit_is_150_percent_of_the_median(self, found, elastance, flagged):
+        events = found("elastance", breath(elastance=elastance))
+        assert numbers(events) == flagged
+        assert [e.threshold for e in events] == pytest.approx([37.5] * len(flagged), 0.01)
+
     @pytest.mark.parametrize(
         ("elastance", "flagged"), [(12, [ODD]), (13, []), (37, []), (38, [ODD])]
     )
-    def test_the_band_is_half_the_median_each_way(self, found, elastance, flagged):
-        events = found("elastance", breath(elastance=elastance))
+    def test_the_band_may_reach_half_the_median_each_way(self, found, elastance, flagged):
+        events = found("elastance", breath(elastance=elastance), sides="both")
         assert numbers(events) == flagged
         assert [event.value for event in events] == pytest.approx([elastance] * len(flagged), 0.01)
 
     def test_negative_elastance_is_reported(self, found):
-        (event,) = found("elastance", breath(elastance=-6))
+        (event,) = found("elastance", breath(elastance=-6), sides="both")
         assert event.value == pytest.approx(-6, 0.01) and "negative" in event.rule
+
+    # At a constant flow, flow / volume is 1 / t. Its mean from 0.1 to 1 s is ln(10) / 0.9 = 2.56,
+    # so each unit of resistance that is not subtracted adds that much to AUC Edrs.
+    @pytest.mark.parametrize(("plain_breaths", "given", "used"), [(1, 0, 10), (0, 0, 0), (1, 4, 4)])
+    def test_a_negative_resistance_is_never_used(self, analyze, plain_breaths, given, used):
+        pulled = breath()
+        pulled[1, :50] -= 6  # 6 cmH2O at 0.5 L/s takes 12 from the resistance of 10
+        settings = {"elastance.resistance_cmh2o_s_l": given}
+        last = analyze([breath()] * plain_breaths + [pulled] * 6, settings).breaths[-2]
+        assert last.resistance_cmh2o_s_l == pytest.approx(-2, 0.01)
+        assert last.auc_edrs_cmh2o_l == pytest.approx(25 + (-2 - used) * 2.558, abs=0.1)
 
 
 class TestVentilateView:
@@ -157,6 +217,25 @@ class TestVentilateView:
         events = found("ventilateview", breath(te_s=te_s))
         expected = [("double_trigger", ODD + 1, pytest.approx(ODD_S + 1 + te_s))] * flagged
         assert [(event.type, event.breath, event.time_s) for event in events] == expected
+
+    @pytest.mark.parametrize(("share", "flagged"), [(0, [ODD + 1]), (0.04, [ODD + 1]), (0.06, [])])
+    def test_so_has_one_with_no_expiration_however_long_the_wait(self, found, share, flagged):
+        held = breath(te_s=1.0, tau_s=0.1)
+        held[0, 50:] *= share
+        events = found("ventilateview", held)
+        assert numbers(events) == flagged
+        expected = [("double_trigger", "exhaled_fraction", pytest.approx(share, abs=0.001))]
+        assert [(e.type, e.rule, e.value) for e in events] == expected * len(flagged)
+
+    def test_the_summary_also_gives_the_index_that_the_alarm_sees(self):
+        settings = {"alarm.method": "ventilateview"}
+        analysis = waves.analyze(waves.efforts_and_a_leak(), settings, keep_index=True)
+        totals = analysis.summary["methods"]["ventilateview"]
+        usable = sum(each.usable for each in analysis.breaths)
+        assert not any(each.usable for each in analysis.breaths[20:25])
+        assert totals["ai_percent"] == pytest.approx(100 * 7 / (40 + 7), abs=0.01)
+        assert totals["usable_ai_percent"] == pytest.approx(100 * 2 / (usable + 2), abs=0.01)
+        assert analysis.index[-1].events == 2
 
     @pytest.mark.parametrize(
         ("flow_lpm", "half_s", "flagged"), [(5.1, 0.14, [ODD]), (4.9, 0.3, []), (9, 0.12, [])]

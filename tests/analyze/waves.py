@@ -35,6 +35,15 @@ def missed_effort():
     return bumped(breath(), 3.0, flow_lpm=12, pressure_cmh2o=-1.5, half_s=0.3)
 
 
+def efforts_and_a_leak():
+    """40 breaths, with two missed efforts before a large leak and five in its midst."""
+    leaking = breath()
+    leaking[0, RATE_HZ:] *= 0.2
+    before = [breath()] * 5 + [missed_effort(), breath(), missed_effort()] + [breath()] * 2
+    during = [leaking] * 10 + [bumped(leaking, 3.0, flow_lpm=8, half_s=0.3)] * 5 + [leaking] * 5
+    return before + during + [breath()] * 10
+
+
 def signals(waves):
     """Flow, pressure and the index of each breath's start."""
     starts = np.cumsum([0] + [wave.shape[1] for wave in waves])[:-1]

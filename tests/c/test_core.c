@@ -17,7 +17,7 @@ static uint8_t weights[65536];
 static vs_core core;
 static vs_breath breaths[CAPACITY], reference[CAPACITY];
 static vs_finding findings[CAPACITY * 2 * VS_MAX_FINDINGS];
-static const vs_config config = {0.0012, 0.0009, 0.0022, 1, 5, 5, 5.0, 0.12, weights};
+static const vs_config config = {0.0012, 0.0009, 0.0022, 1, 5, 5, 5.0, 0.12, 0.3, 0.3, 0, weights};
 
 static void check(int holds, const char *condition, int line) {
     if (!holds) {

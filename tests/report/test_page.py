@@ -57,6 +57,24 @@ def test_trends_hold_the_hand_worked_values(page):
     assert counts == {"ineffective_effort": 10, "double_trigger": 2, "late_cycling": 1}
 
 
+def test_a_breath_that_alien_flags_in_both_phases_counts_once():
+    contents = calm()
+    rows = [event(8.0, "asynchronous_breath", method="alien", counted=each) for each in (1, 0)]
+    contents.add_rows("events", rows)
+    assert "| 0 | 1 | Looks for" in text_of(render(contents), "methods")
+
+
+def test_the_headline_leaves_out_artefacts_as_the_alarm_does():
+    contents = Contents(settings={"alarm.method": "ventilateview"})
+    contents.add_rows("breaths", [breath(4.0 * n, usable=n < 19) for n in range(36)])
+    contents.add_rows("events", [event(at, method="ventilateview") for at in (75, 79, 83, 87)])
+    page = render(contents)
+    assert text_of(page, "ai") == "5.0%"  # 1 / (19 + 1)
+    assert "| 19 | 1 | 5.0% |" in text_of(page, "by-day")
+    methods = text_of(page, "methods")
+    assert "| 0.0% | 10.0% |" in methods and "leave out artefacts" in methods  # 4 / (36 + 4)
+
+
 def test_methods_stand_side_by_side(page):
     table = text_of(page, "methods")
     assert "7.5% | 0.0% | 1.3% | 0.0% | 0.0%" in table  # chen: 2 of 152

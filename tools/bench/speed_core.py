@@ -35,7 +35,8 @@ def _starts(samples: Samples) -> list[int]:
 
 def _kernel_calls(samples: Samples) -> Iterator[tuple[str, Call, Call]]:
     """For each breath and kernel: the name, the twin's call and C's, with the same input."""
-    config = ffi.new("vs_config *", {"deflection_lpm": 5, "deflection_s": 0.12})
+    settings = resolve()
+    config = native.new_config(settings, ffi.NULL)
     findings = ffi.new("vs_finding[]", lib.VS_MAX_FINDINGS)
     for start, stop in pairwise(_starts(samples)):
         flow, pressure = samples.flow_lpm[start:stop], samples.pressure_cmh2o[start:stop]
@@ -60,10 +61,10 @@ def _kernel_calls(samples: Samples) -> Iterator[tuple[str, Call, Call]]:
         )
         yield (
             "Deflection search",
-            (deflection.find_deflections, (flow, pressure, peak, 5.0, 0.12)),
+            (deflection.find_deflections, (flow, pressure, ti, peak, settings)),
             (
                 lib.vs_find_deflections,
-                (q, p, peak, n, config, ffi.new("vs_deflection *"), findings),
+                (q, p, ti, peak, n, config, ffi.new("vs_deflection *"), findings),
             ),
         )
         yield (

@@ -46,10 +46,15 @@ def summary_lines(name: str, summary: Mapping[str, Any]) -> list[str]:
     ]
     for method, totals in summary["methods"].items():
         found = [f"{count:,} {kind}" for kind, count in totals["events"].items() if count]
+        if found and "phases" in totals:
+            found[0] += " ({inspiration:,} insp., {expiration:,} exp.)".format_map(totals["phases"])
         head = f"  {method:<14}{_percent(totals['ai_percent']):>7}"
         for at in range(0, max(1, len(found)), 2):
             lines.append(f"{head}  {', '.join(found[at : at + 2]) or 'none'}")
             head = " " * len(head)
     alarms = [f"{count} {condition}" for condition, count in summary["alarms"].items() if count]
     lines.append(f"  alarms by {summary['alarm_method']}: {', '.join(alarms) or 'none'}")
+    if summary["alarm_method"] == "ventilateview":
+        percent = _percent(summary["methods"]["ventilateview"]["usable_ai_percent"])
+        lines.append(f"  the alarm leaves out artefacts; without them, that AI is {percent}")
     return lines

@@ -32,6 +32,9 @@ def new_config(settings: Settings, weights: object) -> object:
             "elastance_median_breaths": settings["elastance.median_breaths"],
             "deflection_lpm": settings["ventilateview.deflection_lpm"],
             "deflection_s": settings["ventilateview.deflection_s"],
+            "largest_settle_s": settings["chen.settle_s"],
+            "findings_settle_s": settings["ventilateview.settle_s"],
+            "resistance_cmh2o_s_l": settings["elastance.resistance_cmh2o_s_l"],
             "weights": weights,
         },
     )

@@ -182,7 +182,7 @@ class Pipeline:
             update.effort.append((breath.start_s, effort))
         if events:
             update.events.extend(events)
-            self._tally.add(events)
+            self._tally.add(events, breath.usable)
         if breath.usable:
             self._tally.usable_breaths += 1
             self._tally.usable_ticks += int(row[TICKS])

@@ -41,15 +41,15 @@ def groups(findings: Findings, clock: Clock) -> list[Group]:
     modes, mode_names = _modes(findings)
     # An event belongs to the breath that it falls in.
     owned = {}
-    for method in (findings.method, "elastance"):
-        events = findings.events_of(method)
+    sources = {findings.method: findings.main_events, "elastance": findings.events_of("elastance")}
+    for method, events in sources.items():
         events = {name: events[name] for name in ("time_s", "type", "counted")}
         owned[method] = events, np.maximum(np.searchsorted(starts, events["time_s"] + 2e-3) - 1, 0)
 
     def group(day: str, mode: str, chosen: NDArray[np.bool_], total: bool = False) -> Group:
         breaths = where(findings.breaths, chosen)
         tallies = {
-            method: tally(method, breaths, where(events, chosen[owners]))
+            method: tally(breaths, where(events, chosen[owners]), method == "elastance")
             for method, (events, owners) in owned.items()
         }
         usable = breaths["usable"] > 0

@@ -102,7 +102,11 @@ class Findings:
 
     @cached_property
     def main_events(self) -> Columns:
-        return self.events_of(self.method)
+        """As the alarm counts them: none in an artefact, whichever method drives it."""
+        events = self.events_of(self.method)
+        usable = np.append(self.breaths["usable"], 1.0)  # the last stands for an earlier breath
+        owners = np.searchsorted(self.breaths["start_s"], events["time_s"] + 2e-3) - 1
+        return events | {"counted": events["counted"] * (usable[owners] > 0)}
 
     @cached_property
     def breath_s(self) -> Floats:

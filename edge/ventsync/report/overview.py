@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ventsync.portable.results import INEFFECTIVE_EFFORT, NAN, TIMING_TYPES
+from ventsync.portable.results import ASYNCHRONOUS_BREATH, INEFFECTIVE_EFFORT, NAN, TIMING_TYPES
 from ventsync.report.columns import Columns, where
 from ventsync.report.episode_spans import merged
 from ventsync.report.findings import Findings
@@ -30,13 +30,16 @@ class Tally:
         return _commonest(Counter({name: self.types[name] for name in TIMING_TYPES}))
 
 
-def tally(method: str, breaths: Columns, events: Columns) -> Tally:
-    """`events` are the method's own. Only ventsync leaves out artefacts: the papers do not."""
-    judged = int((breaths["usable" if method == "ventsync" else "whole"] > 0).sum())
+def tally(breaths: Columns, events: Columns, with_artefacts: bool = False) -> Tally:
+    """`events` are one method's. The papers keep artefacts; ventsync and the alarm do not."""
+    judged = int((breaths["whole" if with_artefacts else "usable"] > 0).sum())
     counted = Counter(events["type"][events["counted"] > 0].tolist())
+    types = Counter(events["type"].tolist())
+    if ASYNCHRONOUS_BREATH in types:  # alien has an event for each phase of such a breath
+        types[ASYNCHRONOUS_BREATH] = counted[ASYNCHRONOUS_BREATH]
     cycles = judged + counted[INEFFECTIVE_EFFORT]
     ai_percent = 100 * counted.total() / cycles if cycles else NAN
-    return Tally(judged, counted.total(), ai_percent, Counter(events["type"].tolist()), counted)
+    return Tally(judged, counted.total(), ai_percent, types, counted)
 
 
 @dataclass(frozen=True)
@@ -112,7 +115,7 @@ def overview(findings: Findings, episode_s: float | None = None) -> Overview:
     """The episode singled out is the worst, or else the one that began at `episode_s`."""
     alarmed = episodes(findings)
     events, breaths = findings.main_events, findings.breaths
-    whole = tally(findings.method, breaths, events)
+    whole = tally(breaths, events)
     mistimed = np.intersect1d(
         events["breath"][np.isin(events["type"], TIMING_TYPES)],
         breaths["breath"][breaths["usable"] > 0],

@@ -103,7 +103,7 @@ def _figures(
         "groups": rows,
         "spreads": drawings.Spreads(rows),
         "tallies": {
-            method: tally(method, findings.breaths, findings.events_of(method))
+            method: tally(findings.breaths, findings.events_of(method), method != "ventsync")
             for method in contents.methods
         },
         "method_types": METHOD_TYPES,

@@ -89,12 +89,22 @@ def test_fit_decay(signal):
     assert doubles(decay) == bits(fit_decay(signal[0]))
 
 
-@given(signals(min_size=0), st.integers(0, 30), st.floats(0, 20), st.floats(0, 0.3))
-def test_find_deflections(signal, start, min_lpm, min_s):
-    config = ffi.new("vs_config *", {"deflection_lpm": min_lpm, "deflection_s": min_s})
+deflection_settings = st.fixed_dictionaries(
+    {
+        "chen.settle_s": st.floats(0, 2),
+        "ventilateview.settle_s": st.floats(0, 2),
+        "ventilateview.deflection_lpm": st.floats(0, 20),
+        "ventilateview.deflection_s": st.floats(0, 0.3),
+    }
+).map(resolve)
+
+
+@given(signals(min_size=0), st.integers(0, 30), st.integers(0, 30), deflection_settings)
+def test_find_deflections(signal, ti, start, settings):
+    config, n = native.new_config(settings, ffi.NULL), len(signal[0])
     largest, found = ffi.new("vs_deflection *"), ffi.new("vs_finding[]", lib.VS_MAX_FINDINGS)
-    count = lib.vs_find_deflections(*map(c, signal), start, len(signal[0]), config, largest, found)
-    twin_largest, twin_found = find_deflections(*signal, start, min_lpm, min_s)
+    count = lib.vs_find_deflections(*map(c, signal), ti, start, n, config, largest, found)
+    twin_largest, twin_found = find_deflections(*signal, ti, start, settings)
     assert doubles(largest) == bits(twin_largest)
     assert doubles(found)[: 4 * count] == [x for finding in twin_found for x in finding]
 
@@ -147,6 +157,7 @@ def test_whole_core_on_simulated_patients(seed):
     signal = array("d", chunk.flow_lpm), array("d", chunk.pressure_cmh2o)
     marks = [(at, 1, number) for at, number in chunk.breath_starts] if seed % 2 else None
     settings = {"alien.median_breaths": 5, "alien.smoothing_samples": 1 + seed}
+    settings["elastance.resistance_cmh2o_s_l"] = 4 * (seed % 3)
     rows, _ = expected = run(native.Core, *signal, chunk.rate_hz, marks, settings=settings)
     assert len(rows) >= 4
     assert run(Core, *signal, chunk.rate_hz, marks, range(0, 3000, 77), settings) == expected

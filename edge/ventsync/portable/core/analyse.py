@@ -26,6 +26,14 @@ class Analyser:
         self._resistance = Median(settings["elastance.median_breaths"])
         self._edrs = Median(settings["elastance.median_breaths"])
 
+    def _patient_resistance(self, fitted: float) -> float:
+        """No airway has a negative resistance: such a fit shows effort, and is left out."""
+        given: float = self._settings["elastance.resistance_cmh2o_s_l"]
+        if given > 0.0:
+            return given
+        median = self._resistance.add(fitted if fitted > 0.0 else NAN)
+        return median if median > 0.0 else 0.0
+
     def analyse(
         self, flow: "Signal", pressure: "Signal", lost_ticks: int
     ) -> "tuple[tuple[float, ...], list[Finding]]":
@@ -43,19 +51,13 @@ class Analyser:
             count_segments(flow[ti:], settings["alien.k_q_exp"] * peak_exp_lpm, smoothing),
         )
         tau_s, a_diff_ml = fit_decay(flow[peak:])
-        deflection, findings = find_deflections(
-            flow,
-            pressure,
-            peak,
-            settings["ventilateview.deflection_lpm"],
-            settings["ventilateview.deflection_s"],
-        )
+        deflection, findings = find_deflections(flow, pressure, ti, peak, settings)
         resistance, pressure_term, flow_term = fit_mechanics(flow[:ti], pressure[:ti], peep_cmh2o)
 
         # A breath with lost samples leaves the patient's baselines as they are.
         whole = NAN if lost_ticks else 1.0
         medians = (self._tau.add(whole * tau_s), self._a_diff.add(whole * a_diff_ml))
-        auc_edrs = pressure_term - self._resistance.add(whole * resistance) * flow_term
+        auc_edrs = pressure_term - self._patient_resistance(whole * resistance) * flow_term
         elastance = (resistance, auc_edrs, self._edrs.add(whole * auc_edrs))
         published = segments + (tau_s, a_diff_ml) + medians + deflection + elastance
         return shape + published + reading, findings + efforts

@@ -8,6 +8,14 @@ if TYPE_CHECKING:
     from ventsync.portable.results import Breath
     from ventsync.portable.settings import Settings
 
+    Evidence = tuple[str, float, float]  # rule, value, threshold
+
+PHASES = ("inspiration", "expiration")
+
+
+def phase_of(event: Event) -> str:
+    return PHASES[0] if event.rule.startswith("insp_") else PHASES[1]
+
 
 class Alien:
     def __init__(self, settings: "Settings") -> None:
@@ -16,21 +24,32 @@ class Alien:
         self._k_area: float = settings["alien.k_a_exp"]
 
     def judge(self, b: "Breath", row: "tuple[float, ...]", events: "list[Event]") -> None:
-        """One event at most, with the first of the paper's rules that the breath breaks."""
-        value: float
-        limit: float = self._max_segments
-        if b.insp_flow_segments > limit and b.control != "volume":
-            rule, value = "insp_flow_segments", b.insp_flow_segments
-        elif b.insp_pressure_segments > limit:
-            rule, value = "insp_pressure_segments", b.insp_pressure_segments
-        elif b.exp_flow_segments > limit:
-            rule, value = "exp_flow_segments", b.exp_flow_segments
-        else:
-            rule, value, median, k = "tau_s", b.tau_s, row[MEDIAN_TAU_S], self._k_tau
-            if not abs(value - median) > k * median:
-                rule, value = "a_diff_ml", b.a_diff_ml
-                median, k = row[MEDIAN_A_DIFF_ML], self._k_area
-                if not abs(value - median) > k * median:
-                    return
-            limit = median * (1.0 + k if value > median else 1.0 - k)
-        events.append(Event(b.start_s, b.breath, "alien", ASYNCHRONOUS_BREATH, rule, value, limit))
+        """An event for each phase that breaks a rule. Only a breath's first one is counted."""
+        inspiration, expiration = self._inspiration(b), self._expiration(b, row)
+        if inspiration:
+            events.append(Event(b.start_s, b.breath, "alien", ASYNCHRONOUS_BREATH, *inspiration))
+        if expiration:
+            event = Event(b.start_s, b.breath, "alien", ASYNCHRONOUS_BREATH, *expiration)
+            event.counted = not inspiration
+            events.append(event)
+
+    def _inspiration(self, b: "Breath") -> "Evidence | None":
+        most = self._max_segments
+        if b.insp_flow_segments > most and b.control != "volume":
+            return "insp_flow_segments", b.insp_flow_segments, most
+        if b.insp_pressure_segments > most:
+            return "insp_pressure_segments", b.insp_pressure_segments, most
+        return None
+
+    def _expiration(self, b: "Breath", row: "tuple[float, ...]") -> "Evidence | None":
+        if b.exp_flow_segments > self._max_segments:
+            return "exp_flow_segments", b.exp_flow_segments, self._max_segments
+        by_tau = _strays("tau_s", b.tau_s, row[MEDIAN_TAU_S], self._k_tau)
+        return by_tau or _strays("a_diff_ml", b.a_diff_ml, row[MEDIAN_A_DIFF_ML], self._k_area)
+
+
+def _strays(rule: str, value: float, median: float, share: float) -> "Evidence | None":
+    """Equations 7 and 8."""
+    if abs(value - median) > share * median:
+        return rule, value, median * (1.0 + share if value > median else 1.0 - share)
+    return None

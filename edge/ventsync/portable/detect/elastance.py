@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 class Elastance:
     def __init__(self, settings: "Settings") -> None:
         self._band: float = settings["elastance.band"]
+        self._both_sides: bool = settings["elastance.sides"] == "both"
         self.negative_breaths = 0
 
     def judge(self, b: "Breath", row: "tuple[float, ...]", events: "list[Event]") -> None:
@@ -19,7 +20,7 @@ class Elastance:
         if value < 0.0:
             self.negative_breaths += 1
         margin = self._band * abs(median)
-        if abs(value - median) > margin:
+        if value - median > margin or (self._both_sides and median - value > margin):
             rule = "negative_auc_edrs_cmh2o_l" if value < 0.0 else "auc_edrs_cmh2o_l"
             limit = median + margin if value > median else median - margin
             events.append(

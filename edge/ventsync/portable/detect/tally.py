@@ -1,5 +1,6 @@
 """Counts over a whole recording, and each method's asynchrony index from them."""
 
+from ventsync.portable.detect.alien import PHASES, phase_of
 from ventsync.portable.results import INEFFECTIVE_EFFORT, METHOD_TYPES, METHODS, TIMING_TYPES
 
 TYPE_CHECKING = False
@@ -21,9 +22,19 @@ class Tally:
         self._counts = {method: {kind: 0 for kind in METHOD_TYPES[method]} for method in METHODS}
         self._uncounted = {method: 0 for method in METHODS}
         self._mistimed_breaths = self._last_mistimed = 0
+        self._alien_phases = {phase: 0 for phase in PHASES}
+        # An alarm by ventilateview sees only its events in usable breaths.
+        self._usable_events = {kind: 0 for kind in METHOD_TYPES["ventilateview"]}
 
-    def add(self, events: "list[Event]") -> None:
+    def add(self, events: "list[Event]", usable: bool) -> None:
+        """The events of one breath."""
         for event in events:
+            if event.method == "alien":
+                self._alien_phases[phase_of(event)] += 1
+                if not event.counted:  # the second phase of one asynchronous breath
+                    continue
+            elif usable and event.method == "ventilateview":
+                self._usable_events[event.type] += 1
             self._counts[event.method][event.type] += 1
             if not event.counted:
                 self._uncounted[event.method] += 1
@@ -43,4 +54,8 @@ class Tally:
                 "ai_percent": _percent(counted, breaths + counts.get(INEFFECTIVE_EFFORT, 0)),
             }
         result["ventsync"]["timing_percent"] = _percent(self._mistimed_breaths, self.usable_breaths)
+        result["alien"]["phases"] = dict(self._alien_phases)
+        usable = self._usable_events
+        cycles = self.usable_breaths + usable[INEFFECTIVE_EFFORT]
+        result["ventilateview"]["usable_ai_percent"] = _percent(sum(usable.values()), cycles)
         return result

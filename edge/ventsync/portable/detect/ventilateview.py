@@ -1,4 +1,4 @@
-"""Remote-VentilateView: a short expiration is a double trigger, a deflection a missed effort."""
+"""Remote-VentilateView: little or no expiration is a double trigger, a bump a missed effort."""
 
 from array import array
 
@@ -20,6 +20,7 @@ NAME = "ventilateview"
 class VentilateView:
     def __init__(self, settings: "Settings") -> None:
         self._te_fraction: float = settings["ventilateview.te_fraction"]
+        self._min_exhaled: float = settings["ventilateview.min_exhaled_fraction"]
         self._deflection_lpm: float = settings["ventilateview.deflection_lpm"]
         self._ti_ticks = array("H", [0] * settings["ventilateview.mean_ti_breaths"])
         self._ti_sum = self._count = 0
@@ -46,8 +47,14 @@ class VentilateView:
         last = self._last
         if last is not None and row[START_TICK] == self._last_end_tick:
             limit_s = self._te_fraction * self._ti_sum / (min(self._count, len(ring)) * RATE_HZ)
+            exhaled = max(last.tve_ml, 0.0) / last.tvi_ml if last.tvi_ml > 0.0 else 1.0
+            evidence = None
             if last.te_s < limit_s - 1e-6:
-                event = Event(b.start_s, b.breath, NAME, DOUBLE_TRIGGER, "te_s", last.te_s, limit_s)
+                evidence = ("te_s", last.te_s, limit_s)
+            elif exhaled < self._min_exhaled:  # "no expiratory waveform between two ventilations"
+                evidence = ("exhaled_fraction", exhaled, self._min_exhaled)
+            if evidence:
+                event = Event(b.start_s, b.breath, NAME, DOUBLE_TRIGGER, *evidence)
                 event.size, event.size_unit = last.tvi_ml - last.tve_ml + b.tvi_ml, "mL"
                 events.append(event)
         self._last = None if row[CUT] else b
