@@ -174,7 +174,10 @@ typedef struct {
 } vs_resampler;
 
 typedef struct {
-    int inspiring, rising, trough_age, votes, lockout;
+    int sized, begun, inspiring, rise_ticks, trough_age, votes, lockout, mode_ticks;
+    int notch_ticks, push_ticks, shrunk;
+    double scale, largest_lpm, recent_lpm, recent_cmh2o, level_cmh2o, least_cmh2o, hold_ticks;
+    double notch_cmh2o, push_sum, own_lpm;
     double base_cmh2o, leak_lpm, usual_lpm, usual_support_cmh2o, cycle_sum, cycle_ticks, last_lpm;
     double rise_sum, steepest, trough_lpm, trough_cmh2o, peak_lpm, peak_cmh2o, held_lpm, held_cmh2o;
 } vs_segmenter;
