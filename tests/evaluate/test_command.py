@@ -155,3 +155,67 @@ def test_a_mistake_gets_one_line(evaluate, here, line, complaint):
     (here / "roc.png").write_bytes(b"\x89PNG of my own")
     captured = evaluate(line, 1)
     assert complaint in captured.err and captured.err.count("\n") == 1
+
+
+@pytest.fixture
+def pressure_tells(here):
+    """Efforts and heartbeats both deflect flow by 4 L/min, but pressure by 1 and 0.2 cmH2O."""
+    plain = breath(tau_s=0.15)
+    cycle = [plain, plain, bumped(plain, 3, 4, -1), plain, bumped(plain, 3, 4, -0.2)]
+    (here / "a.txt").write_text(pb_text(cycle * 4))
+
+
+@pytest.mark.usefixtures("pressure_tells")
+class TestChensTwoCurves:
+    FDEF, PDEF = "--sweep chen.fdef_lpm=3,5", "--sweep chen.pdef_cmh2o=0.1,0.8,1.5,2,3"
+
+    def test_each_threshold_is_swept_under_its_own_test(self, evaluate):
+        printed = evaluate(f"a.txt {self.FDEF} {self.PDEF} --json").out
+        sweep = json.loads(printed)["sweep"]
+        counts = [(point["tp"], point["fp"]) for point in sweep["points"]]
+        assert counts == [(4, 4), (0, 0)] + [(4, 4), (4, 0), (0, 0), (0, 0), (0, 0)]
+        assert sweep["best"] == {"chen.fdef_lpm": 3, "chen.pdef_cmh2o": 0.8}
+        # Fdef's one point is at a sensitivity of 1 and a specificity of 12 / 16.
+        assert sweep["area"] == {"chen.fdef_lpm": 1 - 4 / 16 / 2, "chen.pdef_cmh2o": 1}
+        assert row_of(printed, "chen")["fp"] == 4  # the rule is still flow
+
+    def test_a_sweep_of_pdef_alone_saves_the_rule_that_uses_it(self, evaluate):
+        printed = evaluate(f"a.txt {self.PDEF} --json --save-settings best.toml").out
+        assert row_of(printed, "chen")["fp"] == 0
+        saved = tomllib.loads(Path("best.toml").read_text())
+        assert saved == {"chen": {"pdef_cmh2o": 0.8, "rule": "pressure"}}
+
+    def test_a_constant_without_effect_has_no_best_value(self, evaluate):
+        printed = evaluate(f"a.txt {self.FDEF} {self.PDEF} --set chen.rule=both --out roc").out
+        assert "no effect" not in printed and "chen.rule" not in printed
+        line = f"a.txt --sweep chen.fdef_lpm=1,2,3 {self.PDEF} --set chen.rule=both --out roc"
+        rows = [each.split() for each in evaluate(line).out.splitlines()[-2:]]
+        assert rows == [
+            ["chen.fdef_lpm", "no", "effect", "-", "100.0", "100.0"],
+            ["chen.pdef_cmh2o", "0.8", "1.00", "100.0", "100.0"],
+        ]
+
+
+def test_alien_is_scored_in_each_phase(evaluate, here):
+    """Of each five breaths, the third is bent in both phases and the fifth in expiration.
+
+    The labels hold every third's expiration, and the inspirations of breaths 2 and 3.
+    """
+    plain, bent = breath(), bumped(breath(), 3, 4)
+    cycle = [plain, plain, bumped(bent, 0.5, 0, -4, 0.1), plain, bent]
+    (here / "a.txt").write_text(pb_text(cycle * 4))
+    with (here / "a.truth.csv").open("a") as file:
+        file.write("8,9,flow_starvation\n4,5,flow_starvation\n")
+    line = "a.txt --method alien --set alien.k_a_exp=1000"
+    printed = evaluate(f"{line} --json").out
+    keys = ("phase", "tp", "fp", "fn", "tn", "bias")
+    assert [[row[key] for key in keys] for row in json.loads(printed)["alien_phases"]] == [
+        ["inspiration", 1, 3, 1, 15, 100 * (4 - 2) / 20],
+        ["expiration", 4, 4, 0, 12, 100 * (8 - 4) / 20],
+    ]
+    assert row_of(printed, "alien", "asynchronous_breath")["tp"] == 4
+    assert "alien expiration" in evaluate(f"{line} --out scores").out
+
+    with (here / "a.truth.csv").open("a") as file:
+        file.write("12,12,asynchronous_breath\n")
+    assert json.loads(evaluate(f"{line} --json").out)["alien_phases"] == []

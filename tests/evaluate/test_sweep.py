@@ -15,6 +15,7 @@ def test_values_may_be_listed_or_spaced_evenly():
 def test_a_methods_sweep_includes_its_published_constants():
     _, grids = parse_grids(["chen"])
     assert 5.45 in grids["chen.fdef_lpm"] and 0.45 in grids["chen.pdef_cmh2o"]
+    assert len(grids) == 2
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from ventsync.evaluate.cases import Case, Rules, find_case, score_case
 from ventsync.evaluate.cohort import FIRST_HELD_OUT_SEED, simulated_cases
 from ventsync.evaluate.scoring import KNOWN_TYPES, TOLERANCE_S, Score
 from ventsync.evaluate.statistics import Confusion
-from ventsync.evaluate.sweep import CRITERIA, Sweep, parse_grids, search
+from ventsync.evaluate.sweep import CRITERIA, Sweep, parse_grids, run_sweep
 from ventsync.log.tables import summary_text
 from ventsync.native.engine import resolve_engine
 from ventsync.portable.errors import SettingError, VentsyncError
@@ -177,7 +177,7 @@ def _sweep(args: argparse.Namespace, cases: list[Case], start: "Settings", rules
             for scores in score_all(cases, candidates, replace(rules, methods=[method]), args.jobs)
         ]
 
-    return Sweep(method, kind, args.best_by, *search(grids, start, args.best_by, try_settings))
+    return run_sweep(method, kind, grids, start, args.best_by, try_settings)
 
 
 def _write(folder: Path, document: outcome.Row, scores: list[Score], sweep: Sweep | None) -> None:
@@ -218,9 +218,9 @@ def run(args: argparse.Namespace) -> int:
     rules = Rules(tuple(dict.fromkeys(args.method or METHODS)), args.engine, args.tolerance_s)
     sweep = _sweep(args, cases, settings, rules) if args.sweep else None
     if sweep:
-        settings |= sweep.best
+        settings = sweep.settings
         rules = rules if args.method else replace(rules, methods=[sweep.method])
-    (scores,) = score_all(cases, [settings], rules, args.jobs)
+    (scores,) = score_all(cases, [settings], replace(rules, by_phase=True), args.jobs)
     document = outcome.evaluation_document(scores, args.tolerance_s, sweep)
     for score in scores:
         for note in score.notes:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Protocol
 from ventsync.analysis import gather, updates_of
 from ventsync.evaluate.labels import Truth, read_truth
 from ventsync.evaluate.muscle import truth_from_muscle
+from ventsync.evaluate.phases import score_phases
 from ventsync.evaluate.scoring import TOLERANCE_S, Score, score_recording
 from ventsync.native.engine import new_pipeline
 from ventsync.portable.errors import InputError
@@ -86,6 +87,7 @@ class Rules:
     methods: Sequence[str] = METHODS
     engine: str | None = None
     tolerance_s: float = TOLERANCE_S
+    by_phase: bool = False  # also score alien's two phases apart
 
 
 def score_case(
@@ -108,5 +110,7 @@ def score_case(
         if not score.hours:
             raise InputError(f"{case.name}: there is no reviewed breath to score")
         score.notes = case.notes
+        if rules.by_phase and "alien" in rules.methods:
+            score.phases = score_phases(case.name, found, truth, rules.tolerance_s)
         scores.append(score)
     return scores

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from ventsync.evaluate.scoring import WINDOW_S, Score
-from ventsync.evaluate.statistics import Confusion, area_under_roc, bland_altman, pooled_estimates
+from ventsync.evaluate.statistics import Confusion, bland_altman, pooled_estimates
 from ventsync.evaluate.sweep import Sweep
 from ventsync.log.tables import text_cell
 from ventsync.portable.version import VERSION
@@ -46,6 +46,19 @@ def agreement_rows(scores: Sequence[Score]) -> list[Row]:
     return rows
 
 
+def by_phase(scores: Sequence[Score]) -> dict[str, list[Score]]:
+    """ALIEN's scores in each phase, over the recordings whose truth tells the phases apart."""
+    known = [score.phases for score in scores if score.phases]
+    return {phase: [each[phase] for each in known] for phase in (known[0] if known else ())}
+
+
+def phase_rows(scores: Sequence[Score]) -> list[Row]:
+    return [
+        {"phase": phase, **score_rows(own)[0], **agreement_rows(own)[0]}
+        for phase, own in by_phase(scores).items()
+    ]
+
+
 def window_rows(scores: Sequence[Score]) -> list[Row]:
     names = ("recording", "method", "start_s", "true_ai_percent", "ai_percent")
     return [
@@ -74,16 +87,18 @@ def evaluation_document(scores: Sequence[Score], tolerance_s: float, sweep: Swee
         "tolerance_s": tolerance_s,
         "scores": score_rows(scores),
         "agreement": agreement_rows(scores),
+        "alien_phases": phase_rows(scores),
     }
     if sweep:
-        areas = {key: area_under_roc([c for _, c in curve]) for key, curve in sweep.curves.items()}
         document["sweep"] = {
             "method": sweep.method,
             "type": sweep.type,
             "best_by": sweep.criterion,
             "best": sweep.best,
-            "area": areas,
+            "area": {key: sweep.area(key) for key in sweep.curves},
             "points": roc_rows(sweep),
+            "apart": sweep.apart,
+            "no_effect": sweep.idle,
         }
     return document
 
@@ -130,24 +145,36 @@ def counts_text(row: Row) -> str:
     return _aligned([[title, with_interval(row, key, 2)] for key, title in _TITLES.items()])
 
 
+def _best_cells(sweep: Row, key: str) -> list[str]:
+    value, area = sweep["best"][key], sweep["area"][key]
+    points = [point for point in sweep["points"] if point["setting"] == key]
+    (best,) = [point for point in points if point["value"] == value]
+    return [
+        key + (f" (with chen.rule = {sweep['apart'][key]})" if key in sweep["apart"] else ""),
+        "no effect" if key in sweep["no_effect"] else f"{value:g}",
+        number(area, ".2f"),
+        *(number(100 * best[measure], ".1f") for measure in ("sensitivity", "specificity")),
+    ]
+
+
 def evaluation_text(document: Row) -> str:
     lines = [["", "TP", "FP", "FN", *_TITLES.values(), "false/h"]]
     for method in (row["method"] for row in document["agreement"]):
         lines.append([method] + [""] * (len(lines[0]) - 1))
         lines += [
             [
-                "  " + row["type"],
+                "  " + row.get("phase", row["type"]),
                 *(str(row[count]) for count in ("tp", "fp", "fn")),
                 *(with_interval(row, measure) for measure in _TITLES),
                 number(row["false_per_hour"], ".1f"),
             ]
-            for row in document["scores"]
+            for row in document["scores"] + document["alien_phases"]
             if row["method"] == method
         ]
     agreement = [["", "windows", "bias", "lower limit", "upper limit"]] + [
-        [row["method"], str(row["windows"])]
+        [f"{row['method']} {row.get('phase', '')}", str(row["windows"])]
         + [number(row[key], "+.1f") for key in ("bias", "low", "high")]
-        for row in document["agreement"]
+        for row in document["agreement"] + document["alien_phases"]
     ]
     count = len(document["recordings"])
     parts = [
@@ -158,10 +185,8 @@ def evaluation_text(document: Row) -> str:
         _aligned(agreement),
     ]
     if sweep := document.get("sweep"):
-        best = [["", "best", "ROC area"]] + [
-            [key, f"{value:g}", number(sweep["area"][key], ".2f")]
-            for key, value in sweep["best"].items()
-        ]
+        best = [["", "best", "ROC area", "sensitivity %", "specificity %"]]
+        best += [_best_cells(sweep, key) for key in sweep["best"]]
         parts += [
             f"Best constants for {sweep['type']}, by {sweep['best_by']}. The scores above use "
             "them, so they flatter: check them on other recordings.",

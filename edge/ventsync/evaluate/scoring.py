@@ -48,6 +48,7 @@ class Score:
     false_counted: dict[str, int] = field(default_factory=dict)
     windows: dict[str, list[tuple[float, float, float]]] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    phases: dict[str, "Score"] = field(default_factory=dict)  # of alien, if asked for
 
 
 def match(labels: Sequence[Label], times_s: Sequence[float], tolerance_s: float) -> dict[int, int]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ventsync.evaluate.statistics import Confusion
+from ventsync.evaluate.statistics import Confusion, area_under_roc
 from ventsync.portable.errors import SettingError
 from ventsync.portable.results import METHODS
 from ventsync.portable.settings import ANALYSIS, checked
@@ -26,9 +26,15 @@ _SPANS = {
     "alien.k_q_exp": (0.0022, 1.0),
     "alien.k_tau_exp": (0.05, 10.0),
     "alien.k_a_exp": (0.1, 30.0),
+    "chen.fdef_lpm": (1.0, 40.0),
+    "chen.pdef_cmh2o": (0.01, 5.0),
 }
+_NO_THRESHOLDS = ("chen.settle_s", "ventilateview.settle_s", "elastance.resistance_cmh2o_s_l")
+# Under each of these values of chen.rule, only one of its thresholds has any effect.
+_CHEN_TESTS = {"flow": "chen.fdef_lpm", "pressure": "chen.pdef_cmh2o"}
 
 Grids = dict[str, list[float]]
+Curves = dict[str, list[tuple[float, Confusion]]]
 
 
 def _rounded(key: str, values: Sequence[float]) -> list[float]:
@@ -71,6 +77,7 @@ def parse_grids(requests: Sequence[str]) -> tuple[str, Grids]:
         key, _, text = request.partition("=")
         # A whole method means its thresholds; counts and window lengths are swept by name.
         keys = [k for k in numeric if k.startswith(key + ".") and type(ANALYSIS[k][0]) is float]
+        keys = [each for each in keys if each not in _NO_THRESHOLDS]
         if keys and not text:
             grids |= {each: _default_values(each) for each in keys if each not in grids}
         elif key in numeric:
@@ -99,7 +106,44 @@ class Sweep:
     type: str
     criterion: str
     best: dict[str, float]
-    curves: dict[str, list[tuple[float, Confusion]]]
+    curves: Curves
+    settings: "Settings"  # those that the sweep began with, changed to the best
+    apart: dict[str, str]  # the chen.rule of each curve that was drawn with another than theirs
+
+    @property
+    def idle(self) -> list[str]:
+        """The constants that made no difference, so that their "best" values mean nothing."""
+        return [
+            key
+            for key, curve in self.curves.items()
+            if len(curve) > 1 and len({confusion for _, confusion in curve}) == 1
+        ]
+
+    def area(self, key: str) -> float:
+        return math.nan if key in self.idle else area_under_roc([c for _, c in self.curves[key]])
+
+
+def run_sweep(
+    method: str,
+    kind: str,
+    grids: Grids,
+    start: "Settings",
+    criterion: str,
+    try_settings: "Callable[[list[Settings]], list[Confusion]]",
+) -> Sweep:
+    """Chen's two tests each get a curve of their own, as in the paper, unless a rule joins them."""
+    rule = start.get("chen.rule", ANALYSIS["chen.rule"][0])
+    swept = {name: key for name, key in _CHEN_TESTS.items() if key in grids}
+    apart = {key: name for name, key in swept.items() if name != rule and rule in _CHEN_TESTS}
+    if apart and rule not in swept:  # only the other test is wanted
+        start, apart = start | {"chen.rule": apart.popitem()[1]}, {}
+    joint = {key: grid for key, grid in grids.items() if key not in apart}
+    best, curves = search(joint, start, criterion, try_settings)
+    for key, name in apart.items():
+        alone = start | best | {"chen.rule": name}
+        value, curve = search({key: grids[key]}, alone, criterion, try_settings)
+        best, curves = best | value, curves | curve
+    return Sweep(method, kind, criterion, best, curves, start | best, apart)
 
 
 def search(
@@ -107,7 +151,7 @@ def search(
     start: "Settings",
     criterion: str,
     try_settings: "Callable[[list[Settings]], list[Confusion]]",
-) -> tuple[dict[str, float], dict[str, list[tuple[float, Confusion]]]]:
+) -> tuple[dict[str, float], Curves]:
     """The best values, found one constant at a time, and the curve of each constant."""
     tried: dict[tuple[float, ...], Confusion] = {}
 
