@@ -23,6 +23,7 @@ _MAX_HELD_BYTES = 128_000_000
 _BREATHS: dict[str, float | str] = {
     **dict.fromkeys(("start_s", "breath", "ti_s", "te_s", "tvi_ml", "tve_ml"), NAN),
     **dict.fromkeys(("pip_cmh2o", "peep_cmh2o", "auc_edrs_cmh2o_l", "effort_cmh2o"), NAN),
+    **dict.fromkeys(("fdef_lpm", "pdef_cmh2o"), NAN),
     "missing_s": 0.0,
     "usable": 1.0,
     "control": "",

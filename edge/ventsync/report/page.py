@@ -14,7 +14,7 @@ import numpy as np
 from ventsync.portable.errors import InputError
 from ventsync.portable.results import METHOD_TYPES
 from ventsync.portable.version import VERSION
-from ventsync.report import bundle, drawings, wording
+from ventsync.report import bundle, drawings, papers, wording
 from ventsync.report.breakdown import groups
 from ventsync.report.bundle import content_security_policy
 from ventsync.report.contents import Contents
@@ -106,6 +106,7 @@ def _figures(
             method: tally(findings.breaths, findings.events_of(method), method != "ventsync")
             for method in contents.methods
         },
+        "plots": {} if brief else _plots(contents, findings),
         "method_types": METHOD_TYPES,
         "types": types,
         "examples": {name: drawings.example(findings, contents.waveform, name) for name in types},
@@ -116,6 +117,15 @@ def _figures(
         "gaps": sorted(gaps),
         "unstored_s": _unstored_s(contents, findings),
         "vent_settings": _setting_changes(findings),
+    }
+
+
+def _plots(contents: Contents, findings: Findings) -> dict[str, papers.Plot | None]:
+    elastance, chen = "elastance" in contents.methods, "chen" in contents.methods
+    return {
+        "auc_edrs": papers.auc_edrs_over_time(findings) if elastance else None,
+        "edrs": papers.edrs_within_breaths(findings, contents.waveform) if elastance else None,
+        "deflections": papers.deflections(findings) if chen else None,
     }
 
 
@@ -171,6 +181,11 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters.update(figure=_figure, share=_share, counted=_count, duration=duration)
     environment.globals.update(
-        bundle=bundle, drawings=drawings, wording=wording, version=VERSION, max_rows=MAX_ROWS
+        bundle=bundle,
+        drawings=drawings,
+        papers=papers,
+        wording=wording,
+        version=VERSION,
+        max_rows=MAX_ROWS,
     )
     return environment

@@ -147,7 +147,7 @@ METHOD_NOTES = {
         "Ineffective efforts and {triggers}, over usable breaths plus ineffective efforts.",
     ),
     "ventilateview": (
-        "Short expirations, and bumps in expiratory flow.",
+        "Short or missing expirations, and bumps in expiratory flow.",
         "Double triggers and ineffective efforts, over breaths plus ineffective efforts.",
     ),
     "chen": (
