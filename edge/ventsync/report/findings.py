@@ -117,3 +117,7 @@ class Findings:
 
     def events_of(self, method: str) -> Columns:
         return where(self.events, self.events["method"] == method)
+
+    def settings_at(self, time_s: float) -> dict[str, str]:
+        """What the ventilator had last reported of each of its settings."""
+        return {name: value for at_s, name, value in self.vent_settings if at_s <= time_s}
