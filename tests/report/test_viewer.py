@@ -1,10 +1,12 @@
 """Reading a report in Chromium."""
 
 import re
+from itertools import combinations
 
+import numpy as np
 import pytest
 
-from tests.report.made_up import calm, curves, event, troubled
+from tests.report.made_up import breath, calm, curves, event, troubled
 from ventsync.report.contents import Contents
 from ventsync.report.page import render
 
@@ -18,9 +20,9 @@ def test_keys_step_from_event_to_event_and_show_the_evidence(reader):
     assert reader.text("#position") == "3 of 12 events"
     reader.page.select_option("#step-type", "")
     assert reader.text("#position") == "4 of 13 events"
-    assert "Deflection of expiratory flow: 7.25 L/min (limit 5 L/min)" in reader.text("aside")
+    assert "Deflection of expiratory flow: 7.25 L/min (threshold 5 L/min)" in reader.text("aside")
     reader.press("p")
-    assert "Also flagged chen" in reader.text("aside")
+    assert "Others ventilateview does not, chen agrees" in reader.text("aside")
     reader.press("ArrowLeft", "ArrowLeft")
     assert "Double trigger 0:01:40.0" in reader.text("aside")
     assert "Stacked volume: 900 mL" in reader.text("aside")
@@ -67,6 +69,36 @@ def test_the_curves_hold_the_recordings_values(reader):
     assert (pressure, flow) == ("20.0", "30.0")
     assert float(volume) == pytest.approx(250, abs=21)
     reader.page.wait_for_selector("#loops:not(.empty) canvas")
+
+
+def test_a_stacked_breath_goes_on_from_the_volume_before_it(open_report):
+    contents = Contents()
+    pair = [breath(4.0, te_s=0.2, tve_ml=0), breath(5.2, breath=3, te_s=2.8)]
+    contents.add_rows("breaths", [breath(0.0), *pair, breath(9.0, breath=4)])
+    flow = np.repeat([30, -10, 30, 0, 30, -20, 30, -10], [50, 150, 50, 10, 50, 140, 50, 150])
+    contents.add_waveform(0.0, 50.0, flow, np.full(650, 5))
+    scored = {"rule": "probability", "value": 0.999, "threshold": 0.5}
+    contents.add_rows(
+        "events", [event(5.2, "double_trigger", **scored), event(5.2, method="alien")]
+    )
+    reader = open_report(render(contents))
+    for time_s, volume_ml in ((6.1, 950), (9.5, 250)):
+        reader.page.mouse.move(*reader.spot(time_s / 13))
+        shown = reader.page.locator("#wave-charts output").all_inner_texts()[2]
+        assert float(shown) == pytest.approx(volume_ml, abs=21)
+    assert "score: high (threshold 0.5). It can be wrong" in reader.text("#event-panel")
+    assert "alien" not in reader.text("#event-panel")
+
+
+def test_on_a_phone_the_plots_are_wide_and_no_codes_overlap(open_report):
+    contents = calm(20)
+    contents.add_rows("events", [event(at) for at in (2.0, 3.6, 5.2, 10.0)])
+    page = open_report(render(contents), viewport={"width": 390, "height": 844}).page
+    assert min(each.bounding_box()["width"] for each in page.locator(".charts .u-over").all()) > 300
+    boxes = [each.bounding_box() for each in page.locator(".event-mark").all()]
+    assert len(boxes) == 4
+    for left, right in combinations(boxes, 2):
+        assert left["y"] != right["y"] or left["x"] + left["width"] <= right["x"]
 
 
 @pytest.mark.parametrize("width", [768, 390])

@@ -65,6 +65,7 @@ class Contents:
         # For the reader: where the results came from, and what was wrong with the input.
         self.remarks: list[str] = []
         self.warnings: list[str] = []
+        self.pbw_kg: float | None = None  # predicted body weight
         self.waveform = Track((0.1, 0.05), start_s, end_s)  # flow in L/min, pressure in cmH2O
         self.effort = Track((0.1,), start_s, end_s)
         self.dropped_windows: set[int] = set()

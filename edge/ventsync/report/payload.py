@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from ventsync.portable.results import INDEX_TYPES
+from ventsync.portable.results import INDEX_TYPES, METHOD_TYPES
 from ventsync.report.columns import Columns, where
 from ventsync.report.contents import Contents
 from ventsync.report.excerpt import stretches
@@ -57,6 +57,8 @@ def payload(contents: Contents, findings: Findings, clock: Clock, left_out: Coll
         },
         "rules": {rule: rule_words(rule) for rule in dict.fromkeys(known_events["rule"].tolist())},
         "index_types": INDEX_TYPES,
+        "method_types": METHOD_TYPES,
+        "pbw_kg": contents.pbw_kg,
         "sizes": SIZES,
         "units": UNITS,
         "alarms": [

@@ -192,7 +192,7 @@ RULES = {
     "auc_edrs_cmh2o_l": "AUC Edrs",
     "negative_auc_edrs_cmh2o_l": "Negative AUC Edrs",
     "te_s": "Expiration before this breath",
-    "probability": "Probability",
+    "probability": "Model's score",
     "exhaled_fraction": "Share of the inhaled volume that came back",
 }
 _SPELLINGS = {"peep": "PEEP", "fio2": "FiO₂", "ti": "Ti", "te": "Te", "pip": "PIP"}

@@ -40,9 +40,11 @@ async function readTrack({ blocks, steps }, from, to) {
   return [times, ...channels];
 }
 
-/** Flow summed from each breath's start, as on the ventilator's own screen. */
+/** Flow summed from each breath's start. A stacked breath goes on from the one before. */
 function volumeOf(times, flow) {
-  const starts = breathsBetween(times[0] - 0.002, times.at(-1) + 0.002).map((each) => each.start_s);
+  const starts = breathsBetween(times[0] - 0.002, times.at(-1) + 0.002)
+    .filter((each) => each === each.stack[0])
+    .map((each) => each.start_s);
   let next = 0;
   let volume = null;
   return times.map((time, i) => {
@@ -59,9 +61,9 @@ function volumeOf(times, flow) {
   });
 }
 
-/** Each curve as [times, values]. They begin early, at the start of the breath in progress. */
+/** Each curve as [times, values]. They begin early, at the start of the stack in progress. */
 export async function readCurves(from, to) {
-  const start = Math.max(breathAt(from)?.start_s ?? from, from - 120);
+  const start = Math.max(breathAt(from)?.stack[0].start_s ?? from, from - 120);
   const [[times, flow, pressure], effort] = await Promise.all([
     readTrack(report.waveform, start, to),
     readTrack(report.effort, start, to),

@@ -6,6 +6,9 @@ export const report = JSON.parse(document.getElementById("report-data").textCont
 export const kinds = report.kinds;
 export let breaths = [];
 const eventsByMethod = new Map();
+const STACKED_TE_S = 0.5;
+// With a leak, a long run of short breaths would add up gas that the patient never held.
+const MOST_STACKED = 3;
 
 export async function loadTables() {
   const [breathRows, eventRows] = await Promise.all(
@@ -21,6 +24,20 @@ export async function loadTables() {
     if (!eventsByMethod.has(event.method)) eventsByMethod.set(event.method, []);
     eventsByMethod.get(event.method).push(event);
   }
+  breaths.forEach((breath, place) => {
+    const before = breaths[place - 1];
+    const stacked = before && before.stack.length < MOST_STACKED && isStacked(before, breath);
+    breath.stack = stacked ? before.stack : [];
+    breath.stack.push(breath);
+  });
+}
+
+/** Whether a breath came on top of the gas of the one before. */
+function isStacked(before, breath) {
+  if (breath.start_s - before.end_s > 0.002) return false;
+  const atStart = eventsBetween(report.method, breath.start_s - 0.002, breath.start_s + 0.002);
+  const unemptied = before.te_s < STACKED_TE_S && before.tve_ml < before.tvi_ml / 2;
+  return unemptied || atStart.some((event) => event.type === "double_trigger");
 }
 
 export const eventTime = (event) => event.time_s;
@@ -42,4 +59,5 @@ export function breathAt(time) {
   return breath && time <= breath.end_s + 0.002 ? breath : undefined;
 }
 
-export const breathBefore = (breath) => breathAt(breath.start_s - 0.01);
+/** The breath before this one's stack. */
+export const breathBefore = (breath) => breathAt(breath.stack[0].start_s - 0.01);

@@ -14,6 +14,7 @@ const MEASURES = [
   ["PEEP", "peep_cmh2o", 1, "cmH₂O"],
 ];
 
+const perKgText = (ml) => report.pbw_kg && ` (${numberText(ml / report.pbw_kg, 1)}\u00a0mL/kg)`;
 const fact = (name, ...words) => [element("dt", name), element("dd", ...words)];
 const typeHeading = (type, time) =>
   element("h3", glyph(type), ` ${kinds[type].name}`, element("span.hint", momentText(time, true)));
@@ -28,42 +29,51 @@ function labelWords(event) {
     : label.decision;
 }
 
+/** Only a method that names the same type can agree or disagree. */
 function othersOn(event) {
+  const able = report.methods.filter(
+    (method) => method !== event.method && report.method_types[method].includes(event.type),
+  );
+  if (!able.length) return "none looks for this type";
   const breath = breathAt(event.time_s);
-  const flagged = (method) =>
-    method !== event.method &&
+  const agrees = (method) =>
     breath &&
-    eventsBetween(method, breath.start_s - 0.002, breath.end_s - 0.002).length;
-  return report.methods.filter(flagged).join(", ") || "no other method";
+    eventsBetween(method, breath.start_s - 0.002, breath.end_s - 0.002).some(
+      (each) => each.type === event.type,
+    );
+  return able.map((method) => `${method} ${agrees(method) ? "agrees" : "does not"}`).join(", ");
 }
 
 function eventDetails(event) {
   const [rule, unit] = report.rules[event.rule];
   const amount = (value, of = unit) => `${evidenceText(value)}\u00a0${of}`.trim();
-  const certain = event.rule === "probability" && event.value > 0.99;
+  // The model learned on simulated patients. On real ones, 0.99 is no more sure than 0.9.
+  const scored = event.rule === "probability";
   const evidence = [
     rule,
     Number.isFinite(event.value) && [
       ": ",
-      element("strong", certain ? "over 0.99" : amount(event.value)),
+      element("strong", scored && event.value > 0.9 ? "high" : amount(event.value)),
     ],
-    Number.isFinite(event.threshold) && ` (limit\u00a0${amount(event.threshold)})`,
+    Number.isFinite(event.threshold) && ` (threshold\u00a0${amount(event.threshold)})`,
+    scored && ". It can be wrong.",
   ];
   const sizeUnit = report.units[event.size_unit.toLowerCase()] ?? event.size_unit;
   const size = `${report.sizes[event.type] ?? "Estimated effort"}: `;
+  const perKg = sizeUnit === "mL" && perKgText(event.size);
   return [
     typeHeading(event.type, event.time_s),
     element(
       "dl.facts",
       fact("Evidence", ...evidence),
       Number.isFinite(event.size) &&
-        fact("Size", size, element("strong", amount(event.size, sizeUnit))),
+        fact("Size", size, element("strong", amount(event.size, sizeUnit)), perKg || null),
       fact(
         "Method",
         event.method,
         event.counted ? ", counted in its AI" : ", not counted in its AI",
       ),
-      fact("Also flagged", othersOn(event)),
+      fact("Others", othersOn(event)),
       fact("Your label", labelWords(event)),
     ),
   ];

@@ -10,6 +10,7 @@ import { REVIEWED } from "./truth_csv.js";
 const MARK_PX = 44;
 const SHAPE_PX = 14;
 const MOST_ROWS = 3;
+const AXES_PX = 48; // of a chart, beside its plotting area
 const rowsByLane = new Map();
 const SIGNS = { confirmed: "✓", rejected: "✕", retyped: "↻" };
 
@@ -55,7 +56,7 @@ function rowsOf(marks, room) {
 
 /** Marks that would collide are stacked; where even that fails, they show their shapes alone. */
 function lane(name, marks, bands = []) {
-  const width = byId("wave-charts").querySelector(".u-over").clientWidth || 600;
+  const width = byId("wave-charts").querySelector(".chart-plot").clientWidth - AXES_PX;
   const spacious = rowsOf(marks, MARK_PX / width);
   const crowded = spacious.some((row) => row >= MOST_ROWS);
   const rows = crowded ? rowsOf(marks, SHAPE_PX / width).map((row) => row % MOST_ROWS) : spacious;
@@ -112,8 +113,10 @@ function labelLane() {
 }
 
 export function showLanes() {
-  onChange(() => {
+  const redraw = () => {
     const methods = state.allMethods ? report.methods : [state.method];
     fill(byId("lanes"), labelLane(), methods.map(methodLane));
-  });
+  };
+  onChange(redraw);
+  window.addEventListener("resize", redraw);
 }

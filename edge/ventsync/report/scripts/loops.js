@@ -1,4 +1,5 @@
 // The chosen breath's pressure-volume and flow-volume loops, with the breath before in grey.
+// Stacked breaths make one loop.
 import { readCurves } from "./curves.js";
 import { breathAt, breathBefore } from "./data.js";
 import { byId, element } from "./dom.js";
@@ -55,13 +56,10 @@ function addLoop({ title, unit, colourName }) {
 async function pointsOf(breath) {
   const points = { pressure: [], flow: [], volume: [] };
   if (!breath) return points;
-  const curves = await readCurves(breath.start_s, Math.min(breath.end_s, breath.start_s + 60));
+  const [start, end] = [breath.stack[0].start_s, breath.stack.at(-1).end_s];
+  const curves = await readCurves(start, Math.min(end, start + 60));
   curves.volume[0].forEach((time, i) => {
-    if (
-      time > breath.end_s - 0.003 ||
-      Object.keys(points).some((key) => curves[key][1][i] === null)
-    )
-      return;
+    if (time > end - 0.003 || Object.keys(points).some((key) => curves[key][1][i] === null)) return;
     for (const key in points) points[key].push(curves[key][1][i]);
   });
   return points;
