@@ -2,7 +2,7 @@
 
 import argparse
 
-from tools.bench import ROOT, accuracy_real, accuracy_simulated
+from tools.bench import ROOT, accuracy_published, accuracy_real, accuracy_simulated
 from tools.bench.page import measure
 from ventsync.cli.batch import add_jobs_flag
 from ventsync.evaluate.cohort import FIRST_HELD_OUT_SEED
@@ -15,6 +15,8 @@ PARTS = {
     "ventmap": accuracy_real.against_ventmap,
     "marks": accuracy_real.against_marks,
     "patients": accuracy_real.patients,
+    "choices": accuracy_published.choices,
+    "papers": accuracy_published.papers,
 }
 
 if __name__ == "__main__":
