@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ventsync.evaluate.labels import Label, Stretches, Truth, parse_labels
+from ventsync.evaluate.label_file import parse_labels
+from ventsync.evaluate.labels import Label, Stretches, Truth
 from ventsync.portable.errors import InputError
 
 VERSION_1 = (
@@ -23,7 +24,7 @@ SPREADSHEET = (
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("text", [VERSION_1, SPREADSHEET])
 def test_labels_are_read_however_they_were_saved(text, encoding):
-    assert parse_labels(text.encode(encoding), "t.csv") == LABELS
+    assert parse_labels(text.encode(encoding), "t.csv").labels == LABELS
 
 
 @pytest.mark.parametrize(
@@ -53,7 +54,7 @@ def test_a_file_without_the_columns_is_refused(raw):
 def test_damage_gives_sound_labels_or_an_input_error(junk, at):
     raw = VERSION_1.encode()
     with contextlib.suppress(InputError):
-        assert all(a <= b for a, b, _ in parse_labels(raw[:at] + junk + raw[at:], "t.csv"))
+        assert all(a <= b for a, b, _ in parse_labels(raw[:at] + junk + raw[at:], "t.csv").labels)
 
 
 def test_overlapping_stretches_unite():

@@ -1,8 +1,9 @@
 import pytest
 
 from ventsync.evaluate.statistics import Confusion
-from ventsync.evaluate.sweep import parse_grids, search
+from ventsync.evaluate.sweep import narrowed, parse_grids, search
 from ventsync.portable.errors import SettingError
+from ventsync.portable.results import METHOD_TYPES
 
 
 def test_values_may_be_listed_or_spaced_evenly():
@@ -51,4 +52,28 @@ def test_the_search_escapes_where_no_single_change_helps():
 
 def test_a_sweep_needs_events_to_find():
     with pytest.raises(SettingError, match="no event"):
-        search({"a": [1, 2]}, {}, "f1", lambda all: [Confusion(fp=1, tn=5)] * len(all))
+        search({"a": [1, 2]}, {"a": 1}, "f1", lambda all: [Confusion(fp=1, tn=5)] * len(all))
+
+
+def test_only_what_bears_on_the_type_is_swept_unless_it_is_named():
+    def swept(requests, kind):
+        return list(narrowed(parse_grids(requests)[1], requests, kind, {}))
+
+    assert swept(["ventsync"], "double_trigger") == ["ventsync.double_probability"]
+    assert swept(["ventilateview"], "double_trigger") == ["ventilateview.te_fraction"]
+    assert "ventsync.auto_probability" in swept(
+        ["ventsync", "ventsync.auto_probability"], "artefact"
+    )
+    assert all(swept(["ventsync"], kind) for kind in METHOD_TYPES["ventsync"])
+
+
+def test_a_value_in_force_stays_unless_another_beats_it():
+    def confusion(settings):
+        return Confusion(5, int(settings["a"] < 2), 0, 5)
+
+    grids = {"a": list(range(9)), "b": list(range(9))}
+    for start, wanted in (
+        ({"a": 8, "b": 1}, {"a": 8, "b": 1}),
+        ({"a": 0, "b": 1}, {"a": 5, "b": 1}),
+    ):
+        assert search(grids, start, "f1", lambda all: [*map(confusion, all)])[0] == wanted

@@ -16,7 +16,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports():
-    from ventsync.evaluate.labels import parse_labels
+    from ventsync.evaluate.label_file import parse_labels
     from ventsync.portable.errors import InputError
     from ventsync.portable.results import EVENT_TYPES
 
@@ -58,7 +58,7 @@ def one_input(data: bytes) -> None:
     if answer := json.loads(node().stdout.readline()):
         saved, again, labels = answer
         assert sorted(again.split("\n")) == sorted(saved.split("\n"))
-        read = parse_labels(saved.encode(), "saved")
+        read = parse_labels(saved.encode(), "saved").labels
         for label, (start_s, end_s, kind) in zip(
             read, sorted(labels, key=lambda each: each[0]), strict=True
         ):

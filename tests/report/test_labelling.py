@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from tests.report.made_up import calm, event, troubled
-from ventsync.evaluate.labels import Truth, parse_labels
+from ventsync.evaluate.label_file import parse_labels
+from ventsync.evaluate.labels import Truth
 from ventsync.report.page import render
 
 pytestmark = pytest.mark.browser
@@ -49,7 +50,7 @@ def test_confirm_reject_and_retype(reader):
 
 def test_an_event_that_was_not_judged_is_not_scored(reader):
     reader.press("p", "c")  # its breath also holds a late cycling, at 301 s
-    reviewed = Truth.of(parse_labels(reader.save(), "truth.csv")).reviewed
+    reviewed = Truth.of(parse_labels(reader.save(), "truth.csv").labels).reviewed
     assert [at in reviewed for at in (301.0, 302.0, 304.0, 310.0)] == [False, True, False, False]
 
 

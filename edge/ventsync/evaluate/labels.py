@@ -1,22 +1,14 @@
-"""What really happened in a recording, and the truth.csv form in which it is stored."""
+"""What really happened in a recording."""
 
-import codecs
-import csv
-import io
 import math
 from bisect import bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
-from ventsync.portable.errors import InputError
 from ventsync.portable.results import EVENT_TYPES
 
-LABELS_VERSION = 1
 REVIEWED = "reviewed"
-MAX_FILE_BYTES = 256 * 2**20
-_COLUMNS = ("start_s", "end_s", "type")
 # Labels are written to the millisecond, so a breath may start this far before its own label.
 _ROUNDING_S = 0.002
 
@@ -58,6 +50,8 @@ class Truth:
     labels: list[Label]
     reviewed: Stretches
     types: tuple[str, ...] = EVENT_TYPES
+    source: str = ""  # the file that it was read from, if any
+    blind: bool = False
 
     @classmethod
     def of(cls, rows: Iterable[Label], types: tuple[str, ...] = EVENT_TYPES) -> "Truth":
@@ -66,80 +60,3 @@ class Truth:
         spans = [(row.start_s, row.end_s) for row in rows if row.type == REVIEWED]
         labels = [row for row in rows if row.type != REVIEWED]
         return cls(labels, Stretches(spans or [(-math.inf, math.inf)]), types)
-
-
-def _decode(raw: bytes) -> str:
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return raw.decode("utf-16", "replace")
-    # The columns that we read are ASCII, so a note in another code page does no harm.
-    return raw.decode("utf-8-sig", "replace").replace("\0", "")
-
-
-def _word(cell: str) -> str:
-    return "_".join(cell.lower().replace("-", " ").split())
-
-
-def _find_header(lines: io.StringIO) -> tuple[str, list[str], int]:
-    """The delimiter, the column names and their line. A title may stand above them."""
-    for number, line in zip(range(1, 21), lines):
-        for delimiter in ",;\t|":
-            names = [_word(cell) for cell in next(csv.reader([line], delimiter=delimiter), [])]
-            if all(column in names for column in _COLUMNS):
-                return delimiter, names, number
-    raise ValueError("labels need a header with the columns " + ", ".join(_COLUMNS))
-
-
-def _seconds(cell: str, column: str, delimiter: str) -> float:
-    try:
-        # Where commas do not part the cells, a spreadsheet may have made them decimal marks.
-        value = float(cell if delimiter == "," else cell.replace(",", "."))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise ValueError(f"{column} must be a number of seconds, such as 12.5, not {cell[:40]!r}")
-    return value
-
-
-def _label(cells: dict[str, str], delimiter: str) -> Label:
-    version = cells.get("version", "").strip() or "1"
-    if version != str(LABELS_VERSION):
-        raise ValueError(
-            f"these labels are of version {version[:20]!r}, and this ventsync reads version "
-            f"{LABELS_VERSION}; install a newer one"
-        )
-    start_s = _seconds(cells.get("start_s", ""), "start_s", delimiter)
-    end_s = _seconds(cells.get("end_s", "").strip() or cells["start_s"], "end_s", delimiter)
-    if end_s < start_s:
-        raise ValueError(f"end_s {end_s:g} is before start_s {start_s:g}")
-    kind = _word(cells.get("type", ""))
-    if kind != REVIEWED and kind not in EVENT_TYPES:
-        known = ", ".join((*EVENT_TYPES, REVIEWED))
-        raise ValueError(f"unknown type {kind[:40]!r}; the types are {known}")
-    return Label(start_s, end_s, kind)
-
-
-def parse_labels(raw: bytes, name: str) -> list[Label]:
-    lines = io.StringIO(_decode(raw), newline=None)
-    try:
-        delimiter, names, header_line = _find_header(lines)
-    except (ValueError, csv.Error) as error:
-        raise InputError(f"{name}: {error}") from None
-    rows = csv.reader(lines, delimiter=delimiter, strict=True)
-    labels = []
-    try:
-        for row in rows:
-            if any(cell.strip() for cell in row[len(names) :]):
-                raise ValueError(f"{len(row)} cells stand under {len(names)} column names")
-            if any(cell.strip() for cell in row):
-                labels.append(_label(dict(zip(names, row)), delimiter))
-    except (ValueError, csv.Error) as error:
-        raise InputError(f"{name}, line {header_line + rows.line_num}: {error}") from None
-    return labels
-
-
-def read_truth(path: Path) -> Truth:
-    with open(path, "rb") as file:
-        raw = file.read(MAX_FILE_BYTES + 1)
-    if len(raw) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: labels may take {MAX_FILE_BYTES >> 20} MB at most")
-    return Truth.of(parse_labels(raw, str(path)))

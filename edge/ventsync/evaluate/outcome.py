@@ -1,14 +1,16 @@
-"""An evaluation as plain data, as text for the terminal, and as CSV."""
+"""An evaluation as plain data, and as CSV."""
 
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from ventsync.evaluate.scoring import WINDOW_S, Score
+from ventsync.evaluate.mistakes import confusion_rows, recording_rows
+from ventsync.evaluate.scoring import KNOWN_TYPES, Score
 from ventsync.evaluate.statistics import Confusion, bland_altman, pooled_estimates
 from ventsync.evaluate.sweep import Sweep
 from ventsync.log.tables import text_cell
+from ventsync.portable.results import ASYNCHRONOUS_BREATH
 from ventsync.portable.version import VERSION
 
 EVALUATION_VERSION = 1
@@ -33,8 +35,20 @@ def score_rows(scores: Sequence[Score]) -> list[Row]:
         known = [score for score in scores if (method, kind) in score.confusions]
         row = measures([score.confusions[method, kind] for score in known])
         hours = sum(score.hours for score in known)
-        rows.append({"method": method, "type": kind, **row, "false_per_hour": row["fp"] / hours})
+        row |= {"false_per_hour": row["fp"] / hours, "recordings": len(known)}
+        rows.append({"method": method, "type": kind, **row})
     return rows
+
+
+def _with_unlabelled(rows: list[Row]) -> list[Row]:
+    """A type that nobody labelled keeps its row, with no counts and no measures."""
+    scored = {(row["method"], row["type"]): row for row in rows}
+    empty = measures([]) | {"false_per_hour": math.nan, "recordings": 0}
+    return [
+        scored.get((method, kind), {"method": method, "type": kind, **empty})
+        for method in dict.fromkeys(row["method"] for row in rows)
+        for kind in (*KNOWN_TYPES[method], ASYNCHRONOUS_BREATH)
+    ]
 
 
 def agreement_rows(scores: Sequence[Score]) -> list[Row]:
@@ -85,9 +99,11 @@ def evaluation_document(scores: Sequence[Score], tolerance_s: float, sweep: Swee
         "breaths": sum(score.breaths for score in scores),
         "hours": sum(score.hours for score in scores),
         "tolerance_s": tolerance_s,
-        "scores": score_rows(scores),
+        "scores": _with_unlabelled(score_rows(scores)),
         "agreement": agreement_rows(scores),
         "alien_phases": phase_rows(scores),
+        "by_recording": recording_rows(scores),
+        "confusion": confusion_rows(scores),
     }
     if sweep:
         document["sweep"] = {
@@ -103,13 +119,15 @@ def evaluation_document(scores: Sequence[Score], tolerance_s: float, sweep: Swee
     return document
 
 
-def csv_text(rows: Sequence[Row]) -> str:
+def csv_text(rows: Sequence[Row], columns: Iterable[str] = ()) -> str:
+    """`columns` gives a header to a table that may have no row."""
+
     def cell(value: object) -> str:
         if isinstance(value, float):
             return f"{value:.8g}" if math.isfinite(value) else ""
         return text_cell(str(value))
 
-    lines: list[Iterable[object]] = [rows[0], *(row.values() for row in rows)]
+    lines: list[Iterable[object]] = [columns or rows[0], *(row.values() for row in rows)]
     return "".join(",".join(map(cell, line)) + "\n" for line in lines)
 
 
@@ -122,74 +140,3 @@ def with_interval(row: Row, measure: str, digits: int = 1) -> str:
     scale, digits = (1, digits + 1) if measure == "f1" else (100, digits)
     value, low, high = (scale * row[measure + end] for end in ("", "_low", "_high"))
     return "-" if math.isnan(value) else f"{value:.{digits}f} ({low:.{digits}f}-{high:.{digits}f})"
-
-
-def _aligned(lines: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*lines)]
-    return "\n".join(
-        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip()
-        for line in lines
-    )
-
-
-_TITLES = {
-    "sensitivity": "sensitivity %",
-    "specificity": "specificity %",
-    "ppv": "PPV %",
-    "npv": "NPV %",
-    "f1": "F1",
-}
-
-
-def counts_text(row: Row) -> str:
-    return _aligned([[title, with_interval(row, key, 2)] for key, title in _TITLES.items()])
-
-
-def _best_cells(sweep: Row, key: str) -> list[str]:
-    value, area = sweep["best"][key], sweep["area"][key]
-    points = [point for point in sweep["points"] if point["setting"] == key]
-    (best,) = [point for point in points if point["value"] == value]
-    return [
-        key + (f" (with chen.rule = {sweep['apart'][key]})" if key in sweep["apart"] else ""),
-        "no effect" if key in sweep["no_effect"] else f"{value:g}",
-        number(area, ".2f"),
-        *(number(100 * best[measure], ".1f") for measure in ("sensitivity", "specificity")),
-    ]
-
-
-def evaluation_text(document: Row) -> str:
-    lines = [["", "TP", "FP", "FN", *_TITLES.values(), "false/h"]]
-    for method in (row["method"] for row in document["agreement"]):
-        lines.append([method] + [""] * (len(lines[0]) - 1))
-        lines += [
-            [
-                "  " + row.get("phase", row["type"]),
-                *(str(row[count]) for count in ("tp", "fp", "fn")),
-                *(with_interval(row, measure) for measure in _TITLES),
-                number(row["false_per_hour"], ".1f"),
-            ]
-            for row in document["scores"] + document["alien_phases"]
-            if row["method"] == method
-        ]
-    agreement = [["", "windows", "bias", "lower limit", "upper limit"]] + [
-        [f"{row['method']} {row.get('phase', '')}", str(row["windows"])]
-        + [number(row[key], "+.1f") for key in ("bias", "low", "high")]
-        for row in document["agreement"] + document["alien_phases"]
-    ]
-    count = len(document["recordings"])
-    parts = [
-        f"{document['breaths']:,} breaths scored in {count} recording{'s' * (count != 1)} "
-        f"({document['hours']:.2f} h). 95% confidence intervals are in brackets.",
-        _aligned(lines),
-        f"AI minus the true AI, in points, over windows of {WINDOW_S:.0f} s (Bland-Altman)",
-        _aligned(agreement),
-    ]
-    if sweep := document.get("sweep"):
-        best = [["", "best", "ROC area", "sensitivity %", "specificity %"]]
-        best += [_best_cells(sweep, key) for key in sweep["best"]]
-        parts += [
-            f"Best constants for {sweep['type']}, by {sweep['best_by']}. The scores above use "
-            "them, so they flatter: check them on other recordings.",
-            _aligned(best),
-        ]
-    return "\n\n".join(parts)

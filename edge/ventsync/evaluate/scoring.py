@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ventsync.evaluate.labels import Label, Stretches, Truth
 from ventsync.evaluate.statistics import Confusion
@@ -36,6 +37,14 @@ _AT_BREATH_START = (
 )
 
 
+class Mistake(NamedTuple):
+    time_s: float
+    breath: int
+    method: str
+    type: str
+    error: str  # "false" or "missed"
+
+
 @dataclass
 class Score:
     """One recording's result. `windows` holds each method's (start_s, true AI, its AI)."""
@@ -49,6 +58,9 @@ class Score:
     windows: dict[str, list[tuple[float, float, float]]] = field(default_factory=dict)
     notes: Sequence[str] = ()
     phases: dict[str, "Score"] = field(default_factory=dict)  # of alien, if asked for
+    mistakes: list[Mistake] = field(default_factory=list)
+    labels: str = ""  # the file that held the truth, if one did
+    blind: bool = False
 
 
 def match(labels: Sequence[Label], times_s: Sequence[float], tolerance_s: float) -> dict[int, int]:
@@ -116,8 +128,13 @@ class _Scorer:
             label.type == ARTEFACT or middle_s not in self._artefacts
         )
 
-    def typed(self, kind: str, events: Sequence[Event]) -> tuple[Confusion, list[Event]]:
-        """The confusion for one type, and the false events. A true negative is a breath."""
+    def typed(
+        self, kind: str, events: Sequence[Event]
+    ) -> tuple[Confusion, list[Event], list[tuple[float, int]]]:
+        """One type's confusion, its false events, and the time and breath of each missed one.
+
+        A true negative is a breath.
+        """
         labels, slack_s = self._labels[kind], self._tolerance_s
         times_s = [event.time_s for event in events]
         if kind == ARTEFACT:  # one bout of coughing may be flagged many times
@@ -137,18 +154,21 @@ class _Scorer:
             for at, event in enumerate(events)
             if at not in explained and event.time_s in self._reviewed
         ]
-        positive = self._spoilt if kind == ARTEFACT else set(map(self._breath_of, labels))
-        quiet = self.scored - positive - {event.breath for event in false}
-        return Confusion(
-            len(required & found), len(false), len(required - found), len(quiet)
-        ), false
+        quiet = self.scored - self.breaths_with(kind) - {event.breath for event in false}
+        missed = [(_middle_s(labels[at]), self._breath_of(labels[at])) for at in required - found]
+        return Confusion(len(required & found), len(false), len(missed), len(quiet)), false, missed
 
-    def by_breath(self, events: Iterable[Event]) -> Confusion:
+    def by_breath(self, events: Iterable[Event]) -> tuple[Confusion, set[int], set[int]]:
+        """The confusion, the breaths that were flagged falsely, and those that were missed."""
         flagged = {event.breath for event in events} & self.scored
         true = (self._asynchronous & self.scored) - self._spoilt
         false = flagged - self._asynchronous
         quiet = self.scored - self._asynchronous - flagged
-        return Confusion(len(true & flagged), len(false), len(true - flagged), len(quiet))
+        missed = true - flagged
+        return Confusion(len(true & flagged), len(false), len(missed), len(quiet)), false, missed
+
+    def breaths_with(self, kind: str) -> set[int]:
+        return self._spoilt if kind == ARTEFACT else set(map(self._breath_of, self._labels[kind]))
 
     def _indices(self, counted: Iterable[tuple[int, str]], left_out: set[int]) -> dict[int, float]:
         """The AI of each window, from the breath and type of each event that counts."""
@@ -184,6 +204,14 @@ class _Scorer:
         return [(at * WINDOW_S, true[at], found[at]) for at in sorted(true.keys() & found.keys())]
 
 
+def labelled_breaths(
+    breaths: Sequence[Breath], truth: Truth, tolerance_s: float = TOLERANCE_S
+) -> tuple[set[int], dict[str, set[int]]]:
+    """The numbers of the wholly reviewed breaths, and of those that hold each labelled type."""
+    scorer = _Scorer(breaths, truth, tolerance_s)
+    return scorer.scored, {kind: scorer.breaths_with(kind) for kind in truth.types}
+
+
 def score_recording(
     name: str,
     found: Update,
@@ -194,25 +222,38 @@ def score_recording(
     breaths, events = found.breaths, found.events
     scorer = _Scorer(breaths, truth, tolerance_s)
     score = Score(name, scorer.reviewed_s / 3600, len(scorer.scored), found.alarms)
+    score.labels, score.blind = truth.source, truth.blind
     by_method = defaultdict(list)
     for event in sorted(events, key=lambda event: event.time_s):
         by_method[event.method].append(event)
     for method in methods:
         types = [kind for kind in KNOWN_TYPES[method] if kind in truth.types]
-        own = by_method[method]
+        own = every = by_method[method]
         if KNOWN_TYPES[method]:
             own = [event for event in own if event.type in types]
         else:
-            own = [event for event in own if event.counted]
+            own = every = [event for event in own if event.counted]
         false: list[Event] = []
         for kind in types:
-            confusion, wrong = scorer.typed(kind, [event for event in own if event.type == kind])
+            confusion, wrong, missed = scorer.typed(kind, [e for e in own if e.type == kind])
             score.confusions[method, kind] = confusion
             false += wrong
-        confusion = scorer.by_breath(event for event in own if event.type != ARTEFACT)
+            score.mistakes += [Mistake(*place, method, kind, "missed") for place in missed]
+        score.mistakes += [Mistake(e.time_s, e.breath, method, e.type, "false") for e in false]
+        # Labels of untyped asynchrony speak of every type that a method may name.
+        flagged = every if ASYNCHRONOUS_BREATH in truth.types else own
+        confusion, *errors = scorer.by_breath(e for e in flagged if e.type != ARTEFACT)
         score.confusions[method, ASYNCHRONOUS_BREATH] = confusion
+        if not types:
+            score.mistakes += [
+                Mistake(breaths[number - 1].start_s, number, method, ASYNCHRONOUS_BREATH, error)
+                for error, numbers in zip(("false", "missed"), errors)
+                for number in numbers
+            ]
         score.false_counted[method] = (
             sum(event.counted for event in false) if KNOWN_TYPES[method] else confusion.fp
         )
-        score.windows[method] = scorer.windows(method, own)
+        has_index = not KNOWN_TYPES[method] or set(types) & set(results.INDEX_TYPES)
+        score.windows[method] = scorer.windows(method, own) if has_index else []
+    score.mistakes.sort()
     return score

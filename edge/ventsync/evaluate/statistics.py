@@ -1,10 +1,10 @@
-"""Diagnostic measures with 95% confidence intervals, and Bland-Altman agreement."""
+"""Diagnostic measures with 95% confidence intervals, Cohen's kappa, and Bland-Altman agreement."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -64,6 +64,13 @@ def wilson(hits: int, trials: int) -> Estimate:
     return Estimate(share, min(share, max(0.0, centre - half)), max(share, min(1.0, centre + half)))
 
 
+def _resampled(confusions: Sequence[Confusion]) -> Any:
+    """The four counts, each for many studies that were drawn from these recordings."""
+    counts = np.array([astuple(confusion) for confusion in confusions])
+    draws = np.random.default_rng(0).integers(len(counts), size=(_RESAMPLES, len(counts)))
+    return counts[draws].sum(axis=1).T
+
+
 def pooled_estimates(confusions: Sequence[Confusion]) -> dict[str, Estimate]:
     """Each measure over all recordings.
 
@@ -74,9 +81,7 @@ def pooled_estimates(confusions: Sequence[Confusion]) -> dict[str, Estimate]:
     estimates = {measure: total.estimate(measure) for measure in MEASURES}
     if len(confusions) < MIN_RECORDINGS_TO_RESAMPLE:
         return estimates
-    counts = np.array([astuple(confusion) for confusion in confusions])
-    draws = np.random.default_rng(0).integers(len(counts), size=(_RESAMPLES, len(counts)))
-    resampled = counts[draws].sum(axis=1).T
+    resampled = _resampled(confusions)
     for measure, (value, low, high) in estimates.items():
         hits, trials = map(np.asarray, _fraction(measure, *resampled))
         if trials.any():
@@ -85,6 +90,31 @@ def pooled_estimates(confusions: Sequence[Confusion]) -> dict[str, Estimate]:
                 bounds = [_f1_of_overlap(bound) for bound in bounds]
             estimates[measure] = Estimate(value, min(low, bounds[0]), max(high, bounds[1]))
     return estimates
+
+
+def _kappa(both: Any, second: Any, first: Any, neither: Any) -> tuple[Any, Any]:
+    """As a fraction, of single counts or of arrays of them."""
+    by_chance = (both + second) * (second + neither) + (both + first) * (first + neither)
+    return 2 * (both * neither - first * second), by_chance
+
+
+def kappa(confusions: Sequence[Confusion]) -> Estimate:
+    """Cohen's kappa of two raters over all recordings, taking the first for the truth.
+
+    The interval follows from that of the disagreements, and is widened as in `pooled_estimates`.
+    """
+    total = sum(confusions, Confusion())
+    part, whole = _kappa(*astuple(total))
+    if not whole:
+        return Estimate(math.nan, math.nan, math.nan)
+    value, count = part / whole, sum(astuple(total))
+    # Wilson's interval for the share of disagreements keeps its width where there are none.
+    _, fewest, most = wilson(total.fp + total.fn, count)
+    bounds = [1 - share * count**2 / whole for share in (fewest, most)]
+    if len(confusions) >= MIN_RECORDINGS_TO_RESAMPLE:
+        parts, wholes = _kappa(*_resampled(confusions).astype(float))
+        bounds += np.percentile(parts[wholes > 0] / wholes[wholes > 0], [2.5, 97.5]).tolist()
+    return Estimate(value, max(-1.0, min(value, *bounds)), max(value, *bounds))
 
 
 class Agreement(NamedTuple):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ventsync.evaluate.statistics import Confusion, area_under_roc
+from ventsync.portable import results
 from ventsync.portable.errors import SettingError
 from ventsync.portable.results import METHODS
 from ventsync.portable.settings import ANALYSIS, checked
@@ -32,6 +33,22 @@ _SPANS = {
 _NO_THRESHOLDS = ("chen.settle_s", "ventilateview.settle_s", "elastance.resistance_cmh2o_s_l")
 # Under each of these values of chen.rule, only one of its thresholds has any effect.
 _CHEN_TESTS = {"flow": "chen.fdef_lpm", "pressure": "chen.pdef_cmh2o"}
+# Where a method names several types: the words in the names of the constants that bear on each.
+_BEARING: dict[str, dict[str, tuple[str, ...]]] = {
+    "ventsync": {
+        results.INEFFECTIVE_EFFORT: ("ineffective", "sure"),
+        results.DOUBLE_TRIGGER: ("double",),
+        results.REVERSE_TRIGGER: ("reverse", "sure"),
+        results.AUTO_TRIGGER: ("auto",),
+        **dict.fromkeys(results.TIMING_TYPES, ("timing",)),
+        results.ARTEFACT: ("artefact", "exhaled"),
+        results.ASYNCHRONOUS_BREATH: ("ineffective", "sure", "double", "reverse", "auto", "timing"),
+    },
+    "ventilateview": {
+        results.INEFFECTIVE_EFFORT: ("deflection",),
+        results.DOUBLE_TRIGGER: ("te_fraction",),
+    },
+}
 
 Grids = dict[str, list[float]]
 Curves = dict[str, list[tuple[float, Confusion]]]
@@ -90,6 +107,22 @@ def parse_grids(requests: Sequence[str]) -> tuple[str, Grids]:
     if len(methods) > 1:
         raise SettingError("sweep one method at a time, not " + " and ".join(sorted(methods)))
     return methods.pop(), grids
+
+
+def narrowed(grids: Grids, requests: Sequence[str], kind: str, start: "Settings") -> Grids:
+    """Of a whole method, only what bears on the type. A default grid gains the value in force."""
+    named = dict(request.partition("=")[::2] for request in requests)
+    kept = {}
+    for key, grid in grids.items():
+        words = _BEARING.get(key.partition(".")[0], {}).get(kind, ("",))
+        if key in named or any(word in key.partition(".")[2] for word in words):
+            kept[key] = grid if named.get(key) else sorted({*grid, _in_force(key, start)})
+    return kept
+
+
+def _in_force(key: str, start: "Settings") -> float:
+    value: float = start[key] if key in start else ANALYSIS[key][0]
+    return value
 
 
 def merit(confusion: Confusion, criterion: str) -> float:
@@ -186,6 +219,12 @@ def search(
             best = best_of([best | {key: value} for value in grid])
         if best == before:
             break
+    # A change that gains nothing on these recordings has no evidence behind it.
+    present = {key: value for key in grids if (value := _in_force(key, start)) in grids[key]}
+    for undone in (present, *({key: value} for key, value in present.items())):
+        without, changed = (merit(each, criterion) for each in results_of([best | undone, best]))
+        if without >= changed:
+            best = best | undone
     return best, {
         key: list(zip(grid, results_of([best | {key: value} for value in grid])))
         for key, grid in grids.items()

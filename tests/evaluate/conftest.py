@@ -1,0 +1,1 @@
+from tests.evaluate.bench import evaluate, here  # noqa: F401
