@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ventsync.evaluate.label_file import parse_labels
+from ventsync.evaluate.label_file import parse_labels, read_labels
 from ventsync.evaluate.labels import Label, Stretches, Truth
 from ventsync.portable.errors import InputError
 
@@ -65,3 +65,10 @@ def test_overlapping_stretches_unite():
 def test_without_reviewed_rows_everything_is_reviewed():
     assert 1e6 in Truth.of([]).reviewed
     assert 1e6 not in Truth.of([Label(0, 10, "reviewed")]).reviewed
+
+
+def test_a_file_over_20_mb_is_refused(tmp_path):
+    with open(tmp_path / "truth.csv", "wb") as file:
+        file.truncate(20 * 2**20 + 1)
+    with pytest.raises(InputError, match="20 MB at most"):
+        read_labels(tmp_path / "truth.csv")

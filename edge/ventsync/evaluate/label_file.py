@@ -15,7 +15,7 @@ from ventsync.portable.errors import InputError, SettingError
 from ventsync.portable.results import EVENT_TYPES
 
 LABELS_VERSION = 1
-MAX_FILE_BYTES = 256 * 2**20
+MAX_FILE_BYTES = 20 * 2**20
 TRUTH_FILE = "truth.csv"
 IGNORE = "ignore"
 _COLUMNS = ("start_s", "end_s", "type")
@@ -209,10 +209,11 @@ def read_labels(
 ) -> LabelFile:
     try:
         with open(path, "rb") as stream:
-            raw = stream.read(MAX_FILE_BYTES + 1)
+            too_large = path.stat().st_size > MAX_FILE_BYTES
+            raw = b"" if too_large else stream.read(MAX_FILE_BYTES + 1)  # a pipe has no size
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    if len(raw) > MAX_FILE_BYTES:
+    if too_large or len(raw) > MAX_FILE_BYTES:
         raise InputError(f"{path}: labels may take {MAX_FILE_BYTES >> 20} MB at most")
     file = parse_labels(raw, str(path), renames, rater)
     simulated = raw.startswith(b"start_s,end_s,type\n") and path.with_name("scenario.json").exists()
