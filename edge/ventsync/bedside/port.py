@@ -153,6 +153,8 @@ class Port:
                 self._serial.parity = line[1]
             with contextlib.suppress(*_PORT_ERRORS):
                 self._serial.baudrate = line[0]
+            with contextlib.suppress(*_PORT_ERRORS):
+                _check_parity(self._serial.fileno(), line[1] != "N")
 
     def _lose(self, why: str) -> None:
         if self._serial is not None:
@@ -172,6 +174,17 @@ class Port:
         if problem != self.problem:
             self._note(problem)
         self.problem = problem
+
+
+def _check_parity(fd: int, wanted: bool) -> None:
+    """Has the kernel drop a byte of the wrong parity, the only check on a MEDIBUS value.
+
+    pyserial switches the check off each time that it changes a setting.
+    """
+    flags = termios.INPCK | termios.IGNPAR
+    attributes = termios.tcgetattr(fd)
+    attributes[0] = attributes[0] | flags if wanted else attributes[0] & ~flags
+    termios.tcsetattr(fd, termios.TCSANOW, attributes)
 
 
 def _why(error: BaseException) -> str:

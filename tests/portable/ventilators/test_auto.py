@@ -42,6 +42,7 @@ def test_a_980_set_to_even_parity_is_found():
     [
         ("medibus", {}),
         ("medibus", {"baud": 9600, "parity": "N"}),
+        ("medibus", {"parity": "O"}),
         ("medibus-x", {"baud": 38400, "parity": "N"}),
         ("servo-i", {}),
         ("servo-s", {}),
@@ -54,6 +55,33 @@ def test_probing_finds_each_protocol_on_its_line(name, line):
     got = wire.finish()
     assert wire.driver.name == registry.PROTOCOLS[name]
     assert got.time_s[-1] > 10 and got.time_error_s() < 0.25
+
+
+def test_probing_goes_on_past_a_line_on_which_a_draeger_does_not_hear_us():
+    wire = plugged_in("medibus", True, 70, parity="O")
+    # As with an adapter that reports no parity errors.
+    wire.to_host = lambda data: data if wire.driver.baud == 19200 else b"\xf0" * len(data)
+    got = wire.run(65).received
+    assert (wire.driver.parity, wire.driver.status) == ("O", "") and got.time_s[-1] > 10
+
+
+def test_a_broken_transmit_wire_is_named_for_as_long_as_it_lasts():
+    wire = plugged_in("medibus", True, 220)
+    mended, wire.to_ventilator = wire.to_ventilator, lambda data: b""
+    wire.run(45)
+    seen = {(wire.run(0.5).driver.status, wire.driver.baud) for _ in range(200)}
+    assert all("does not hear us" in status for status, _ in seen) and len(seen) == 3
+    wire.to_ventilator = mended
+    assert wire.run(50).driver.status == "" and wire.received.flow
+
+
+def test_listening_leaves_a_line_on_which_the_port_drops_every_byte():
+    wire = plugged_in("pb840", False, 200)
+    wire.give(b"\xf0")  # the plug going in
+    wire.wait(4)
+    assert wire.driver.parity == "E"
+    wire.to_host = lambda data: data * ((wire.driver.baud, wire.driver.parity) == (38400, "N"))
+    assert wire.finish().flow
 
 
 def test_it_listens_before_it_probes():

@@ -1,6 +1,7 @@
 """The MEDIBUS driver against the protocol definition's examples and rules, with no emulator."""
 
 import math
+from itertools import pairwise
 
 import pytest
 from hypothesis import given
@@ -40,9 +41,12 @@ def asked_for_curves(**line):
     return bench
 
 
-def streaming():
+ATLAN_OFFER = response(0x53, b"00   20000-  21  121FFF01   20000- 181  181FFF")
+
+
+def streaming(offer=OFFER):
     bench = asked_for_curves()
-    assert bench.give(OFFER) == CHOOSE
+    assert bench.give(offer) == CHOOSE
     assert bench.give(CHOOSE_ECHO).startswith(ENABLE)
     return bench
 
@@ -164,8 +168,121 @@ def test_pause_resume_and_abandon():
     assert bench.give(b"\x13") == NOP_ECHO
     assert bench.give(NOP[:2] + b"\x18" + NOP[2:]) == b""
     bench.give(b"\x11" + NOP)
-    assert bench.wait(2.75) == b""
+    assert bench.wait(1.75) == b""
     assert bench.wait(0.25).startswith(NOP_ECHO)  # a resume that never came
+
+
+@pytest.mark.parametrize("pause_at", range(8))
+def test_no_pause_keeps_us_silent_until_the_ventilator_gives_up(pause_at):
+    """The value byte 91 with one wrong bit is a pause, and no resume follows it."""
+    bench, asked, spoke_s = streaming(), b"\x1b*45\r", []
+    for step in range(60):
+        record = hexes("D3 BB 11 BD A3") if step >= pause_at else RECORD
+        echo = response(asked[-4], b"") if asked else b""
+        if asked := bench.give(echo + record + RECORD * 11, after_s=0.25):
+            spoke_s.append(bench.now_s)
+    assert len(spoke_s) > 5 and max(b - a for a, b in pairwise(spoke_s)) <= 2
+    assert bench.sent.count(ICC) == 1
+
+
+@pytest.mark.parametrize("reply", [b"", NAK])
+def test_a_draeger_that_cannot_hear_us(reply):
+    bench, statuses = Bench(new_driver("medibus")), []
+    for step in range(120):
+        bench.give(reply if step % 12 else ICC, after_s=0.25)
+        statuses.append(bench.driver.status)
+    (status,) = set(statuses[24:])
+    assert all(words in status for words in ("does not hear us", "transmit wire", "parity"))
+    bench.give(ICC)
+    assert bench.wait(0.25) == IDENTIFY
+    bench.give(IDENTIFY_ECHO)
+    assert "setting up" in bench.driver.status
+
+
+def test_a_draeger_that_could_not_hear_us_is_unplugged():
+    bench = Bench(new_driver("medibus"))
+    for _ in range(4):
+        bench.give(ICC, after_s=3)
+    bench.wait(5)
+    assert "no answer" in bench.driver.status
+
+
+def test_the_mark_with_which_a_stream_opens_starts_no_breath():
+    bench = streaming(ATLAN_OFFER)
+    for _ in range(2):  # and again when the streams are enabled after a standby
+        bench.give(hexes("D0 C6 C0 C0 C0 D3 B9 8C 85 98") + RECORD)
+        assert ENABLE in b"".join(bench.give(NOP, after_s=0.5) for _ in range(7))
+    assert len(bench.received.flow) == 4 and bench.received.starts == []
+
+
+def test_the_streams_are_enabled_again_only_when_records_stop():
+    bench = streaming()
+    for _ in range(32):
+        bench.give(NOP + RECORD * 12, after_s=0.25)
+    assert bench.sent.count(ENABLE) == 1
+    for _ in range(26):
+        bench.give(NOP + hexes("D0 C0 C0"), after_s=0.25)
+    assert bench.sent.count(ENABLE) == 3 and "no curves" in bench.driver.status
+
+
+def test_a_record_without_pressure_shifts_nothing():
+    bench = streaming(ATLAN_OFFER)
+    bench.give(hexes("D2 80 A0 D3 80 90 80 A4"))
+    bench.wait(0.25)
+    got = bench.received
+    assert got.flow + got.pressure == pytest.approx([22.7, 14.8], abs=0.05)
+    assert got.gaps == []
+
+
+@given(st.lists(st.sampled_from([1, 2, 3]), max_size=10))
+def test_values_of_different_moments_are_never_paired(masks):
+    """Each value tells its moment. Pressure alone and then flow alone are one sample."""
+    bench = streaming(response(0x53, b"00   20000    0 4095FFF01   20000    0 4095FFF"))
+    masks, moment = [3, *masks, 3], 0
+    for mask, following in zip(masks, [*masks[1:], 3]):
+        bench.give(bytes([0xD0 + mask]) + bytes([0x80 + moment, 0x80]) * mask.bit_count())
+        moment += (mask, following) != (1, 2)
+    bench.wait(0.25)
+    got = bench.received
+    assert (len(got.flow), got.gaps, bench.driver.rejected) == (moment, [], 0)
+    for index, (flow, pressure) in enumerate(zip(got.flow, got.pressure)):
+        assert {round(v) for v in (flow, pressure / 1.0197) if not math.isnan(v)} == {index}
+
+
+@pytest.mark.parametrize(("record", "words"), [("D1 B0 83", "flow"), ("D2 BC A3", "pressure")])
+@pytest.mark.parametrize("whole_before", [0, 5])
+def test_a_curve_that_stays_away_is_named_and_leaves_a_gap(record, words, whole_before):
+    bench = streaming()
+    bench.give(RECORD * whole_before)
+    for _ in range(50):
+        bench.give(NOP + hexes(record) * 5, after_s=0.1)
+    assert f"{words} is missing" in bench.driver.status
+    assert len(bench.received.flow) == (whole_before and whole_before + 10)
+    bench.give(RECORD * 5, after_s=0.1)
+    bench.wait(0.5)
+    assert bench.driver.status == ""
+    if whole_before:
+        assert bench.received.reasons == ["missing_curve"]
+        assert bench.received.time_s[-1] == pytest.approx(259 / 50)
+
+
+def test_real_bytes_of_an_atlan(data):
+    lines = (data / "wire" / "atlan-medibus-x.txt").read_text().splitlines()
+    identification, offer, *records = (hexes(line) for line in lines if line[0] != "#")
+    bench = Bench(new_driver("medibus-x"))
+    bench.give()
+    bench.give(ICC_ECHO)
+    bench.wait(0.25)
+    bench.give(identification)
+    assert bench.give(offer) + bench.wait(0.25) == frames.IDENTIFICATION + CHOOSE
+    bench.give(CHOOSE_ECHO + b"".join(records))
+    bench.wait(0.25)
+    got = bench.received
+    assert (len(got.flow), got.time_s[1], got.starts, got.gaps) == (150, 0.02, [], [])
+    assert (got.settings, bench.driver.rejected) == ({"model": "A3XX"}, 0)
+    # The end of a volume breath, and its expiration down to a PEEP of about 3 cmH2O.
+    assert (got.flow[20], got.pressure[20]) == pytest.approx((22.4, 19.1), abs=0.1)
+    assert (min(got.flow), got.flow[-1], got.pressure[-1]) == pytest.approx((-44, 0, 3), abs=0.5)
 
 
 def test_new_scaling_is_read_when_the_configuration_changes():
@@ -243,6 +360,28 @@ def test_settings_in_our_units():
         "peep_cmh2o": "5.1",
         "rise_time_s": "0.2",
     }
+
+
+@pytest.mark.parametrize(
+    ("device", "mode", "settings", "rate", "pressure"),
+    [
+        (b"8210", b"019Mode IPPV", b"09  6.00A 14.013   40", "14", ""),
+        (b"8200", b"069Mode VACI", b"09  6.00A 14.013   40", "6", ""),
+        (b"8200", b"019Mode IPPV", b"0A 14.0", "14", ""),
+        (b"8240", b"0E:Mode BIPAP", b"09 12.013   2045   30", "12", "20.4"),
+        (b"8260", b"0E:Mode BIPAP", b"09 12.013   20", "12", "20.4"),
+        (b"8250", b"0E:Mode BIPAP", b"09 12.013   4045   30", "12", "30.6"),
+    ],
+)
+def test_rate_and_pressure_depend_on_model_and_mode(device, mode, settings, rate, pressure):
+    answers = {0x52: device + b"'Evita'01.00:03.00", 0x2A: mode + b"\x03", 0x29: settings}
+    bench, asked = Bench(new_driver("medibus")), b""
+    for _ in range(16):
+        reply = response(asked[-4], answers.get(asked[-4], b"")) if asked else b""
+        asked = bench.give(reply, after_s=0.25)
+    got = bench.received.settings
+    assert got["rate_per_min"] == rate
+    assert got.get("total_inspiratory_pressure_cmh2o", "") == pressure
 
 
 def test_the_mode_is_kept_and_the_patients_name_is_not():

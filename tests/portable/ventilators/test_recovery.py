@@ -48,6 +48,24 @@ def test_mode_and_settings_and_each_change(name, modes, peeps):
     assert got.gaps == []
 
 
+@pytest.mark.parametrize("name", ["servo-i", "servo-u"])
+def test_every_setting_of_a_servo(name):
+    settings = {"peep_cmh2o": "5", "rate_per_min": "8", "fio2_percent": "40", "ti_s": "0.95"}
+    settings |= {"pressure_support_cmh2o": "12", "inspiratory_pressure_cmh2o": "16"}
+    settings |= {"tidal_volume_ml": "450", "cycle_percent": "30", "pressure_trigger_cmh2o": "2"}
+    items = [VentSetting(*each) for each in ({"mode": "simv"} | settings).items()]
+    got = Wire(name, [*items, breathing(1)]).connect().finish()
+    assert got.settings.items() >= (settings | {"mode": "SIMV(VC)"}).items()
+
+
+@pytest.mark.parametrize("name", ["servo-i", "servo-u"])
+def test_a_servo_at_a_constant_rate_still_checks_each_breath(name):
+    wire = Wire(name, [breathing(40)]).connect()
+    for end_s in range(4, 40, 4):
+        wire.run(4.2 if end_s == 4 else 4)
+        assert wire.received.time_s[-1] == pytest.approx(end_s, abs=0.1)
+
+
 @pytest.mark.parametrize("name", TALKERS)
 @pytest.mark.parametrize("at_s", [8.0, 8.5, 9.1, 11.5])
 def test_a_dropped_byte(name, at_s):

@@ -22,6 +22,7 @@ SCI = {
     "RCCO000": "020;000,+2500E-004,+4000E+000,02,CU;",
     "RCCO001": "020;001,+1000E-004,+2000E-001,04,CU;",
     "RCCO408": "020; 408, +1000E-004, ----------, 04, SD;",
+    "SDADS410408400406414420403407415416429436": "ER12",
     "SDADS410408400406414420": "ER12",
 }
 CIE = {
@@ -31,6 +32,8 @@ CIE = {
     "RCCO113": "020;113,+6510E-005,+1333E-001,04,CU,FFFF;",
     "RCCO308": "020;308,+1000E-004,+0000E+000,04,SD,FFFF;",
     "RCCO300": "ER12",
+    "SDADB200201205": "ER12",
+    "SDADS310308300303306307323327328334343350": "ER12",
 }
 
 
@@ -61,8 +64,9 @@ def test_commands_and_replies_have_the_manuals_checksums():
     assert servo_dialects.checked_reply(b"Servo-i028") is None
 
 
-def test_the_servo_i_handshake():
-    commands = "RCTY RHVE SPVE004 SSMP020 SDADC100113 SDADB200 SDADS310308300"
+def test_the_handshake_with_a_servo_i_that_knows_few_channels():
+    commands = "RCTY RHVE SPVE004 SSMP020 SDADC100113 SDADB200201205 SDADB200"
+    commands += " SDADS310308300303306307323327328334343350 SDADS310308300"
     commands += " RCCO100 RCCO113 RCCO308 RCCO300 RADC"
     bench = set_up("servo-i")
     assert bench.sent == b"\x1b" + b"".join(map(text, commands.split()))
@@ -110,7 +114,7 @@ def test_nothing_is_guessed_when_the_set_up_fails(replies, words):
 
 @pytest.mark.parametrize("reply", ["ER10", None])
 def test_the_curves_do_without_versions_breath_data_and_settings(reply):
-    bench = set_up(RHVE=reply, SDADB100=reply, SDADS410408=reply)
+    bench = set_up(RHVE=reply, SDADB100101105=reply, SDADB100=reply, SDADS410408=reply)
     bench.give(BLOCK)
     assert len(bench.received.flow) == 4
 
@@ -127,6 +131,27 @@ def test_settings_are_told_once_and_at_each_change():
         ("mode", "mode 99"),
         ("peep_cmh2o", ""),
     ]
+
+
+@pytest.mark.parametrize(
+    ("mode", "name", "rate"), [(1, "PC", "18"), (13, "SIMV(PC)", "6"), (25, "NIV NPS", "18")]
+)
+@pytest.mark.parametrize("units", [(4, 8), (8, 4)])
+def test_the_rate_is_the_modes_and_a_trigger_is_named_by_its_unit(mode, name, rate, units):
+    scale = "020;{},+1000E-004,+{}000E-002,{:02d},SD;".format
+    replies = {"RCCO400": scale(400, 0, 6), "RCCO403": scale(403, 0, 6)}
+    replies |= {"RCCO415": scale(415, 2, units[0]), "RCCO416": scale(416, 2, units[1])}
+    bench = set_up(SDADS410408400406414420403407415416429436="*", **replies)
+    triggers = [180 if unit == 4 else 0x7EFF for unit in units]  # -2 cmH2O, and no flow trigger
+    raws = [mode, 50, 180, 0, 0, 0, 60, 0, *triggers, 0, 0]
+    bench.give(block(b"S" + b"".join(raw.to_bytes(2, "big") for raw in raws)))
+    assert bench.received.settings == {
+        "model": "SERVO-U",
+        "mode": name,
+        "peep_cmh2o": "5",
+        "rate_per_min": rate,
+        "pressure_trigger_cmh2o": "2",
+    }
 
 
 def test_the_phase_carries_over_other_blocks_and_type_bytes_are_differences():

@@ -1,7 +1,7 @@
 """Finds out which ventilator is on the port, and then hands over to its driver."""
 
 from ventsync.portable.ventilators import medibus_frames, servo_dialects
-from ventsync.portable.ventilators.driver import Driver
+from ventsync.portable.ventilators.driver import DEAF_GREETINGS, Driver
 from ventsync.portable.ventilators.outbox import Outbox
 from ventsync.portable.ventilators.values import number
 
@@ -27,6 +27,8 @@ LINES = (
     (9600, "N", ICC),
     (38400, "E", ICC),
     (19200, "E", RCTY),
+    (19200, "O", ICC),
+    (9600, "O", ICC),
 )
 MEDIBUS_SIGNS = (
     ICC,
@@ -36,8 +38,10 @@ MEDIBUS_SIGNS = (
 )
 
 LISTEN_FIRST_S = 10.0  # a Puritan Bennett is silent until a breath has ended
+LONGEST_BREATH_S = 15.0
 GARBLED_S = 3.5  # a Dräger repeats its greeting every 3 s
 PROBE_S = 1.5
+COMPLAINT_S = 40.0  # longer than a round of probes, and the greetings that end it
 AFTER_ESCAPE_S = 0.4
 WINDOW_BYTES = 512
 SAMPLE_LINES = 4
@@ -105,7 +109,10 @@ class AutoDriver(Driver):
                 self._lines.append(line)
         self._found: Driver | None = None
         self._probe_from_s: float | None = None
+        self._heard_s = 0.0  # the last bytes, or the last change of line
         self._understood_s = 0.0
+        self._complaint, self._complaint_until_s = "", 0.0  # of a driver that was not heard
+        self._rejected_before = 0
         self._probing = False
         self._stopped = False
         self._use_line(0)
@@ -113,13 +120,25 @@ class AutoDriver(Driver):
     def feed(self, data: bytes, now_s: float) -> "list[Item]":
         if self._found is None and not self._stopped:
             data = self._search(data, now_s)
-        if self._found is None:
-            return []
-        found = self._found
+        items = [] if self._found is None else self._pass_on(self._found, data, now_s)
+        if now_s < self._complaint_until_s:
+            self.status = self._complaint
+        return items
+
+    def _pass_on(self, found: Driver, data: bytes, now_s: float) -> "list[Item]":
         items = found.feed(data, now_s)
         self.name, self.status, self.closing = found.name, found.status, found.closing
-        self.rejected, self.max_silence_s = found.rejected, found.max_silence_s
-        self.understood = found.understood
+        self.rejected = self._rejected_before + found.rejected
+        self.max_silence_s, self.understood = found.max_silence_s, found.understood
+        if not found.greetings:
+            self._complaint_until_s = 0.0
+        elif found.greetings >= DEAF_GREETINGS and not self._stopped:
+            # A ventilator can be read on a line whose parity it refuses, so try the others.
+            self._complaint, self._complaint_until_s = found.status, now_s + COMPLAINT_S
+            self._found, self._rejected_before = None, self.rejected
+            self.name, self.max_silence_s, self.understood = "auto", LISTEN_FIRST_S, False
+            self._probing, self._probe_from_s = False, now_s
+            self._ask_around(now_s)
         return items
 
     def take_output(self) -> bytes:
@@ -168,10 +187,12 @@ class AutoDriver(Driver):
         else:
             self.status = MUST_ASK.format("Servo", "servo-i" if self.baud == 9600 else "servo-u")
         self._heard, self._next_line_s = b"", None
-        self.understood, self._understood_s = True, now_s
+        self.understood, self._understood_s, self._heard_s = True, now_s, now_s
 
     def _listen(self, heard: bool, now_s: float, listened_long: bool) -> None:
-        """Silence says nothing about the line settings, so only garbled bytes change them."""
+        """Waits on the first line, until garbled bytes show that it is the wrong one."""
+        if heard:
+            self._heard_s = now_s
         if self.understood:
             if now_s - self._understood_s < LISTEN_FIRST_S:
                 return
@@ -179,7 +200,11 @@ class AutoDriver(Driver):
         if heard and self._next_line_s is None:
             self._next_line_s = now_s + GARBLED_S
         elif self._next_line_s is not None and now_s >= self._next_line_s:
-            self.status = GARBLED
+            self.status, self._heard_s = GARBLED, now_s
+            self._use_line(self._line + 1)
+        elif self._line and now_s - self._heard_s > LONGEST_BREATH_S:
+            # The port drops bytes of the wrong parity, so this may not be true silence.
+            self._heard_s = now_s
             self._use_line(self._line + 1)
         elif listened_long and self.status == LISTENING and not self._heard:
             self.status = SILENT

@@ -4,6 +4,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ventsync.portable.stream import Item
 
+# One greeting may cross our answer. With this many, the ventilator cannot hear us.
+DEAF_GREETINGS = 3
+
 
 class Driver:
     """A state machine without I/O. Make a new one each time the port is opened."""
@@ -19,6 +22,8 @@ class Driver:
     status = ""
     # Whether the ventilator answers validly, so that bytes without samples are not noise.
     understood = False
+    # How often the ventilator has greeted us since it last showed that it hears us.
+    greetings = 0
     # True from `farewell` until the ventilator confirms it. Keep feeding, for a second at most.
     closing = False
 

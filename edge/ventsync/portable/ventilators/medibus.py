@@ -2,7 +2,7 @@
 
 from ventsync.portable.ventilators import medibus_frames as frames
 from ventsync.portable.ventilators import medibus_payloads as payloads
-from ventsync.portable.ventilators.driver import Driver
+from ventsync.portable.ventilators.driver import DEAF_GREETINGS, Driver
 from ventsync.portable.ventilators.medibus_records import RecordReader
 from ventsync.portable.ventilators.outbox import Outbox
 from ventsync.portable.ventilators.timeline import Timeline
@@ -16,16 +16,17 @@ ICC_EVERY_S = 3.0
 LINK_SILENCE_S = 4.0  # the protocol's 3 s, and time for a repeated command to be answered
 FIRST_REPEAT_S = 1.5  # doubles with each repeat, since a response may take up to 10 s
 MAX_REPEATS = 3
-MAX_PAUSE_S = 3.0
+KEEP_ALIVE_S = 2.0  # a pause may be a damaged byte, so none keeps us silent for longer
 AFTER_IDENTIFICATION_S = 0.2
 POLL_EVERY_S = 1.0  # the polls are also the keep-alive: realtime bytes do not count as traffic
 POLLS = (frames.TEXTS, frames.SETTINGS, frames.NOP)
-STREAMS_ON_EVERY_S = 3.0  # never acknowledged, so it is repeated
+STREAMS_ON_AFTER_S = 3.0  # never acknowledged, so it is repeated while no values come
 ASK_AGAIN_S = 10.0  # without curves for this long, configure them afresh
 DROPOUT_S = 0.5
 LAST_RECORD_S = 0.2
 
 NO_ANSWER = "no answer on MEDIBUS: check the cable, and the port's protocol, baud and parity"
+NOT_HEARD = "the Dräger does not hear us: check the transmit wire, and the parity (it may be odd)"
 CONNECTING = "setting up the MEDIBUS link"
 NO_CURVES = "the ventilator offers no realtime pressure and flow on this port"
 NO_RATE = "the ventilator's curves do not reach 25 Hz on this line: choose a higher baud rate"
@@ -59,7 +60,10 @@ class MedibusDriver(Driver):
         self._ask_again_s = 0.0
         self._streams_on_s = 0.0
         self._next_command_s: float | None = None
-        self._paused_until_s: float | None = None
+        self._paused = False
+        self._spoke_s = 0.0  # the last slow frame that was sent
+        self._device = b""  # its number, from the identification
+        self._intermittent = False  # whether the mode is one of the SIMV kind
 
     def feed(self, data: bytes, now_s: float) -> "list[Item]":
         self._now_s = now_s
@@ -67,9 +71,11 @@ class MedibusDriver(Driver):
             if byte < 0x80:
                 self._slow_byte(byte)
             elif self._records is not None:
-                self._last_record_s, self.status = now_s, ""
                 if not self._records.read(byte):
                     self.rejected += 1
+                if byte < 0xC0:  # a value; records without any prove nothing
+                    self._last_record_s, self.status = now_s, self._records.status
+                    self._streams_on_s = now_s + STREAMS_ON_AFTER_S
         if self._records is not None:
             self._watch_records(self._records)
         if not self._stopped:
@@ -78,10 +84,12 @@ class MedibusDriver(Driver):
         return self._timeline.take(now_s, self._stopped)
 
     def take_output(self) -> bytes:
-        if self._paused_until_s is not None and self._now_s < self._paused_until_s:
+        if self._paused and self._now_s < self._spoke_s + KEEP_ALIVE_S:
             return b""
-        self._paused_until_s = None
+        self._paused = False
         output = self._outbox.take()
+        if b"\r" in output:
+            self._spoke_s = self._now_s
         return b"" if self._stopped else output
 
     def farewell(self) -> bytes:
@@ -96,12 +104,8 @@ class MedibusDriver(Driver):
     # What arrives
 
     def _slow_byte(self, byte: int) -> None:
-        if byte == frames.PAUSE:
-            if self._paused_until_s is None:
-                self._paused_until_s = self._now_s + MAX_PAUSE_S
-            return
-        if byte == frames.RESUME:
-            self._paused_until_s = None
+        if byte in (frames.PAUSE, frames.RESUME):
+            self._paused = byte == frames.PAUSE
             return
         frame = self._frames.read(byte)
         if frame is None:
@@ -127,6 +131,7 @@ class MedibusDriver(Driver):
         else:
             self._outbox.send(frames.empty_response(code))
         if code == frames.ICC:
+            self.greetings += 1
             self._open_link()
         elif code == frames.STOP:
             self._close_link("stopped")
@@ -145,16 +150,22 @@ class MedibusDriver(Driver):
             if self._linked:
                 self._repeat(self._outstanding)
             return
+        self.greetings = 0
+        if self.status == NOT_HEARD:
+            self.status = CONNECTING
         if code != self._outstanding[1]:
             return  # the late response to a command that was given up
         self._outstanding = None
         if code == frames.ICC:
             self._open_link()
         elif code == frames.IDENTIFY:
+            self._device = payload[:4]
             self._timeline.note(self._settings.news(payloads.read_model(payload)))
         elif code == frames.SETTINGS:
-            self._timeline.note(self._settings.news(payloads.read_settings(payload)))
+            values = payloads.read_settings(payload, self._device, self._intermittent)
+            self._timeline.note(self._settings.news(values))
         elif code == frames.TEXTS:
+            self._intermittent = payloads.is_intermittent(payload)
             self._timeline.note(self._settings.news(payloads.read_mode(payload)))
         elif code == frames.LIST_CURVES and not self._queue:
             self._choose_curves(payloads.read_curves(payload))
@@ -173,12 +184,12 @@ class MedibusDriver(Driver):
         self._queue.insert(0, frames.command(frames.IDENTIFY))
         self._linked, self._outstanding = True, None
         self._next_command_s = self._now_s + AFTER_IDENTIFICATION_S
-        self.status = CONNECTING
+        self.status = NOT_HEARD if self.greetings >= DEAF_GREETINGS else CONNECTING
 
     def _close_link(self, reason: str) -> None:
         self._end_curves(reason)
         self._linked, self._outstanding, self._next_command_s = False, None, None
-        self.status = NO_ANSWER
+        self.status = NOT_HEARD if self.greetings >= DEAF_GREETINGS else NO_ANSWER
 
     def _configure(self, reason: str) -> None:
         self._end_curves(reason)
@@ -216,7 +227,8 @@ class MedibusDriver(Driver):
 
     def _keep_talking(self) -> None:
         now_s = self._now_s
-        if self._linked and now_s - self._heard_s > LINK_SILENCE_S:
+        if (self._linked or self.greetings) and now_s - self._heard_s > LINK_SILENCE_S:
+            self.greetings = 0
             self._close_link("silence")
         due = self._next_command_s is None or now_s >= self._next_command_s
         if not self._linked:
@@ -226,7 +238,8 @@ class MedibusDriver(Driver):
             return
         if self._records is not None and now_s >= self._streams_on_s:
             self._outbox.send(frames.STREAMS_ON)
-            self._streams_on_s = now_s + STREAMS_ON_EVERY_S
+            self._records.opening = True
+            self._streams_on_s = now_s + STREAMS_ON_AFTER_S
         if self._outstanding is not None:
             if now_s - self._waiting_since_s > FIRST_REPEAT_S * (1 << self._repeats):
                 self._repeat(self._outstanding)

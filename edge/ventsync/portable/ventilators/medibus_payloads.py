@@ -23,19 +23,27 @@ SETTINGS = {
     0x04: ("tidal_volume_ml", 1000.0),
     0x05: ("ti_s", 1.0),
     0x09: ("rate_per_min", 1.0),
+    0x0A: ("rate_per_min", 1.0),
     0x0B: ("peep_cmh2o", CMH2O_PER_MBAR),
     0x12: ("pressure_support_cmh2o", CMH2O_PER_MBAR),
+    0x13: ("total_inspiratory_pressure_cmh2o", CMH2O_PER_MBAR),
     0x29: ("flow_trigger_lpm", 1.0),
     0x2E: ("rise_time_s", 1.0),
     0x40: ("tidal_volume_ml", 1.0),
     0x45: ("total_inspiratory_pressure_cmh2o", CMH2O_PER_MBAR),
 }
+# The first Evitas keep one rate for SIMV and another for IPPV. Later models send only the first.
+SIMV_RATE, IPPV_RATE = 0x09, 0x0A
+# The Evita 4 and XL give the inspiratory pressure as 13. On the others, 13 is a pressure limit.
+EVITA_4_AND_XL = (b"8240", b"8260")
+EVITA_PRESSURE, USUAL_PRESSURE = 0x13, 0x45
 
 # Text messages that name a mode or an addition to it, in either generation of the protocol.
 MODE_CODES = tuple(
     b"\x01\x02\x04\x05\x06\x07\x08\x09\x0a\x0b\x0c\x0d\x0e\x11\x18\x19\x1a\x1b\x1e\x2b\x34\x35"
     b"\x3e\x47\x54\x59\x5a\x5b\x5c\x5e\x69\x6a\x6b\x74"
 )
+INTERMITTENT_CODES = (0x06, 0x07, 0x0C, 0x0D, 0x18, 0x19)  # SIMV, MMV and BIPAP-SIMV
 # Never logged, even if they begin with "Mode": the patient's category, first name and last name.
 PATIENT_CODES = (0x20, 0x21, 0x3A, 0x60, 0x61)
 
@@ -84,15 +92,28 @@ def read_model(payload: bytes) -> "dict[str, str]":
     return {"model": printable(parts[1])} if len(parts) >= 3 else {}
 
 
-def read_settings(payload: bytes) -> "dict[str, str]":
+def read_settings(
+    payload: bytes, device: bytes = b"", intermittent: bool = False
+) -> "dict[str, str]":
     """Every setting that we know; those that the ventilator left out are empty."""
-    values = {name: "" for name, _ in SETTINGS.values()}
+    given = {}
     for at in range(0, len(payload) - 6, 7):
         code, value = hex_number(payload[at : at + 2]), number(payload[at + 2 : at + 7])
         if code is not None and code in SETTINGS and value is not None:
-            name, factor = SETTINGS[code]
-            values[name] = setting_text(name, value * factor)
+            given[code] = value
+    given.pop(USUAL_PRESSURE if device in EVITA_4_AND_XL else EVITA_PRESSURE, None)
+    if SIMV_RATE in given and IPPV_RATE in given:
+        del given[IPPV_RATE if intermittent else SIMV_RATE]
+    values = {name: "" for name, _ in SETTINGS.values()}
+    for code in sorted(given):
+        name, factor = SETTINGS[code]
+        values[name] = setting_text(name, given[code] * factor)
     return values
+
+
+def is_intermittent(payload: bytes) -> bool:
+    """Whether the text messages name a mode that runs at the SIMV rate."""
+    return any(hex_number(text[:2]) in INTERMITTENT_CODES for text in payload.split(b"\x03"))
 
 
 def read_mode(payload: bytes) -> "dict[str, str]":

@@ -53,7 +53,8 @@ class ServoDriver(Driver):
         self._reply = bytearray()
         self._rate_hz = 0.0
         self._scales: dict[str, dialects.Scale] = {}
-        self._chosen: tuple[tuple[str, str], ...] = ()  # the settings that the stream carries
+        self._chosen: list[str] = []  # the channels of the settings that the stream carries
+        self._names: dict[str, str] = {}  # of the settings whose scale is known, by channel
 
     def feed(self, data: bytes, now_s: float) -> "list[Item]":
         self._now_s = now_s
@@ -157,8 +158,8 @@ class ServoDriver(Driver):
             self._wait(RESTING, RETRY_S)
         elif asked in needed or asked.startswith("SDADC"):
             self._start_again("restart", f"the Servo refused {asked}: {error}", RETRY_S)
-        elif asked.startswith("SDADS") and len(asked) > len("SDADS") + 6:
-            self._script.insert(1, asked[: len("SDADS") + 6])  # try mode and PEEP alone
+        elif dialect.shorter(asked):
+            self._script.insert(1, dialect.shorter(asked))
             self._next()
         else:
             self._next(IN_FORCE_S if asked.startswith("SDADS") else 0.0)  # the curves do without
@@ -177,8 +178,8 @@ class ServoDriver(Driver):
         elif asked == "RADC" or text != b"*":
             self._repeat(self.status)
         elif asked.startswith("SDADS"):
-            self._chosen = dialect.settings[: (len(asked) - len("SDADS")) // 3]
-            self._script[-1:] = ["RCCO" + channel for channel, _ in self._chosen[1:]] + ["RADC"]
+            self._chosen = [asked[at : at + 3] for at in range(len("SDADS"), len(asked), 3)]
+            self._script[-1:] = ["RCCO" + channel for channel in self._chosen[1:]] + ["RADC"]
             self._next(IN_FORCE_S)
         else:
             self._next()
@@ -194,15 +195,17 @@ class ServoDriver(Driver):
             self._start_again("restart", f"the {model} reports an internal fault", RETRY_S)
         else:
             self._timeline.note(self._settings.news({"model": model}))
-            self._scales, self._chosen = {}, ()
+            self._scales, self._chosen, self._names = {}, [], {}
             if self.status == NO_ANSWER:  # the cause of an earlier failure says more
                 self.status = CONNECTING
             self._script += [
                 "RHVE",
                 "SSMP020",
                 "SDADC" + dialect.flow_channel + dialect.pressure_channel,
-                "SDADB" + dialect.breath_channel,  # only for the checksum that it brings
-                "SDADS" + "".join([channel for channel, _ in dialect.settings]),
+                # Only for the checksum that a breath block brings. One may be sent only when a
+                # value changes, and the rate alone is constant in a controlled mode.
+                dialect.breath_commands[0],
+                dialect.setting_commands[0],
                 "RCCO" + dialect.flow_channel,
                 "RCCO" + dialect.pressure_channel,
                 "RADC",
@@ -212,12 +215,16 @@ class ServoDriver(Driver):
     def _take_scale(self, channel: str, text: bytes) -> None:
         dialect = self._dialect
         if channel == dialect.flow_channel:
-            units = dialects.FLOW_UNITS
+            found = dialects.read_configuration(text, channel, dialects.FLOW_UNITS)
         elif channel == dialect.pressure_channel:
-            units = dialects.PRESSURE_UNITS
+            found = dialects.read_configuration(text, channel, dialects.PRESSURE_UNITS)
         else:
-            units = dialects.UNITS[dict(dialect.settings)[channel]]
-        found = dialects.read_configuration(text, channel, units)
+            for name in dict(dialect.settings)[channel].split():
+                units = dialects.UNITS[name.split("_")[-1]]
+                found = dialects.read_configuration(text, channel, units)
+                if found is not None:
+                    self._names[channel] = name
+                    break
         if found is None:
             self._refused("its scale or unit is unreadable")
         elif not MIN_RATE_HZ <= 1000 / found[0] <= MAX_RATE_HZ:
@@ -255,7 +262,7 @@ class ServoDriver(Driver):
         elif ended == blocks.LOST:
             self.rejected += 1
             self._start_again("damaged", CONNECTING)
-        elif ended == blocks.SETTINGS and len(reader.values) == len(self._chosen):
+        elif ended == blocks.SETTINGS and len(reader.values) == len(self._chosen) > 0:
             self._take_settings(reader.values)
         elif ended == blocks.STREAM_END or ended == blocks.ERROR:
             self._stream_ended(reader.values[:1] if ended == blocks.ERROR else [STANDBY_ERROR])
@@ -272,12 +279,14 @@ class ServoDriver(Driver):
             self._start_again("restart", CONNECTING)
 
     def _take_settings(self, raws: "list[int]") -> None:
-        values = {}
-        for (channel, name), raw in zip(self._chosen, raws):
-            if raw == blocks.NO_VALUE:
-                values[name] = ""
-            elif name == "mode":
-                values[name] = self._dialect.mode_name(raw)
-            elif channel in self._scales:
-                values[name] = setting_text(name, self._scales[channel].value(raw))
+        values = {name: "" for name in self._names.values()}
+        values["mode"] = "" if raws[0] == blocks.NO_VALUE else self._dialect.mode_name(raws[0])
+        for channel, raw in zip(self._chosen, raws):
+            if raw != blocks.NO_VALUE and channel in self._scales:
+                name, value = self._names[channel], self._scales[channel].value(raw)
+                # A pressure trigger is logged as a depth below PEEP, as for a Puritan Bennett.
+                values[name] = setting_text(name, abs(value) if "trigger" in name else value)
+        simv_rate = values.pop(dialects.SIMV_RATE, "")
+        if values["mode"].startswith("SIMV"):
+            values["rate_per_min"] = simv_rate
         self._timeline.note(self._settings.news(values))

@@ -1,4 +1,4 @@
-"""A Dräger ventilator on MEDIBUS. Its ranges are invented: no real device's are published."""
+"""A Dräger ventilator on MEDIBUS. Its ranges and intervals are invented."""
 
 from ventsync.simulate.emulators.emulator import Emulator
 
@@ -125,6 +125,8 @@ class Draeger(Emulator):
         self._sync = (self._sync + bytes([byte]))[-3:]
         if self._sync[:2] == b"\xd0\xc1" and len(self._sync) == 3 and self._streams:
             self._enabled = byte & 0x0F
+            if self._enabled and self._medibus_x:
+                self._output += bytes.fromhex("D0 C6 C0 C0 C0")  # no true mark, as on an Atlan
             self.listened_to = self.listened_to or bool(self._enabled)
 
     def _slow_byte(self, byte: int) -> None:
@@ -169,8 +171,9 @@ class Draeger(Emulator):
 
     def _payload(self, code: int) -> str:
         if code == IDENTIFY:
-            name, revision = ("V500", "06.00") if self._medibus_x else ("Evita 4", "04.03")
-            return f"8240'{name} emulator'01.00:{revision}"
+            if self._medibus_x:
+                return "0000'V500 emulator'01.00:06.00"
+            return "8240'Evita 4 emulator'01.00:04.03"
         if code == LIST_CURVES:
             interval_us = round(self.interval_s * 1e6)
             return "".join(
@@ -178,11 +181,15 @@ class Draeger(Emulator):
                 for curve, (low, high, top) in self.curves.items()
             )
         if code == SETTINGS:
-            return "".join(
+            text = "".join(
                 f"{setting:02X}{value * factor:{form}}"
                 for name, (setting, factor, form) in SETTING_CODES.items()
                 if (value := self._number(name)) is not None
             )
+            if (above_peep := self._number("inspiratory_pressure_cmh2o")) is not None:
+                total_mbar = (above_peep + (self._number("peep_cmh2o") or 0)) * MBAR_PER_CMH2O
+                text += f"{'45' if self._medibus_x else '13'}{total_mbar:5.1f}"
+            return text
         if code == TEXTS:
             texts = [(0x20, "Mode Adults")]
             if self._in_standby:

@@ -22,25 +22,45 @@ class Channel:
     unit: int
 
 
+# The scales and units of most breath and setting channels are invented.
 CIE_CHANNELS = {
     100: Channel("flow", 0.2713, 3333, 2),
     101: Channel("pressure", 0.0651, 133.3, 4),
     113: Channel("pressure", 0.0651, 133.3, 4),
     200: Channel("measured_rate", 0.1, 0, 6),
+    201: Channel("measured_volume", 0.2, 0, 1),
+    205: Channel("measured_peak", 0.1, 0, 4),
     300: Channel("rate_per_min", 0.1, 0, 6),
+    303: Channel("simv_rate", 0.1, 0, 6),
+    306: Channel("inspiratory_pressure_cmh2o", 0.1, 0, 4),
+    307: Channel("pressure_support_cmh2o", 0.1, 0, 4),
     308: Channel("peep_cmh2o", 0.1, 0, 4),
     310: Channel("mode", 1, 0, 20),
+    323: Channel("fio2_percent", 0.1, 0, 7),
+    327: Channel("pressure_trigger_cmh2o", 0.1, 0, 4),
+    328: Channel("flow_trigger_percent", 0.1, 0, 7),
+    334: Channel("tidal_volume_ml", 0.2, 0, 1),
+    343: Channel("ti_s", 0.01, 0, 14),
+    350: Channel("cycle_percent", 0.1, 0, 7),
 }
 SCI_CHANNELS = {
     0: Channel("flow", 0.25, 4000, 2),
     1: Channel("pressure", 0.1, 200, 4),
     100: Channel("measured_rate", 0.1, 0, 6),
+    101: Channel("measured_volume", 0.2, 0, 1),
+    105: Channel("measured_peak", 0.1, 0, 4),
     400: Channel("rate_per_min", 0.1, 0, 6),
+    403: Channel("simv_rate", 0.1, 0, 6),
     406: Channel("inspiratory_pressure_cmh2o", 0.1, 0, 4),
+    407: Channel("pressure_support_cmh2o", 0.1, 0, 4),
     408: Channel("peep_cmh2o", 0.1, 0, 4),
     410: Channel("mode", 1, 0, 20),
     414: Channel("fio2_percent", 0.1, 0, 7),
+    415: Channel("pressure_trigger_cmh2o", 0.1, 0, 4),
+    416: Channel("flow_trigger_lpm", 0.1, 0, 8),
     420: Channel("tidal_volume_ml", 0.2, 0, 1),
+    429: Channel("ti_s", 0.01, 0, 14),
+    436: Channel("cycle_percent", 0.1, 0, 7),
 }
 # the simulator's mode: its code in SCI and in CIE. The nearest to proportional assist is NAVA.
 MODES = {"pcv": (1, 2), "vcv": (4, 3), "psv": (11, 8), "simv": (12, 6), "pav": (19, 15)}
@@ -67,7 +87,9 @@ class Servo(Emulator):
         self.channels = dict(CIE_CHANNELS if self._cie else SCI_CHANNELS)
         self._phase = EXPIRATION
         self._breath_samples = 0
-        self._rate = 0.0
+        self._expired_ml = self._peak_cmh2o = 0.0
+        self._last_breath: dict[str, float] = {}
+        self._sent_breath: list[int] = []
         self._in_standby = False
         self.restart()
 
@@ -102,12 +124,22 @@ class Servo(Emulator):
     def sample(self, flow_lpm: float, pressure_cmh2o: float, starts_breath: bool) -> None:
         self._in_standby = False
         if starts_breath:
-            self._rate = 60 / max(self._breath_samples * self.interval_s, 0.2)
+            self._last_breath = {
+                "measured_rate": 60 / max(self._breath_samples * self.interval_s, 0.2),
+                "measured_volume": self._expired_ml,
+                "measured_peak": self._peak_cmh2o,
+            }
+            self._expired_ml = self._peak_cmh2o = 0.0
             self._phase, self._breath_samples = INSPIRATION, 0
         elif flow_lpm < -3 and self._breath_samples * self.interval_s > 0.1:
             self._phase = EXPIRATION
-        if self._breath_samples == BREATH_DATA_LAG_SAMPLES and self._streaming and self._lists["B"]:
-            self._values("B", {"measured_rate": self._rate})
+        self._expired_ml += max(0.0, -flow_lpm) / 0.06 * self.interval_s
+        self._peak_cmh2o = max(self._peak_cmh2o, pressure_cmh2o)
+        if self._breath_samples == BREATH_DATA_LAG_SAMPLES and self._streaming:
+            raws = self._raws("B", self._last_breath)
+            if raws != self._sent_breath:  # the manuals promise a block only for a change
+                self._values("B", self._last_breath)
+                self._sent_breath = raws
         self._breath_samples += 1
         if self._streaming:
             self._curves({"flow": flow_lpm / 0.06, "pressure": pressure_cmh2o}, starts_breath)
@@ -163,7 +195,8 @@ class Servo(Emulator):
         text = f"{round(self.interval_s * 1000):03d};"
         for number in numbers:
             channel = self.channels[number]
-            kind = {"flow": "CU", "pressure": "CU", "measured_rate": "BT"}.get(channel.name, "SD")
+            kinds = {"flow": "CU", "pressure": "CU"}
+            kind = kinds.get(channel.name, "BT" if channel.name.startswith("measured") else "SD")
             text += f"{number:03d},{_scientific(channel.gain)},{_scientific(channel.offset)},"
             text += f"{channel.unit:02d},{kind}{',FFFF' if self._cie else ''};"
         return text
@@ -176,7 +209,7 @@ class Servo(Emulator):
             self._whole_block(bytes([0xE0, error]))
             return ""
         self._streaming = self.listened_to = True
-        self._sent_phase = 0
+        self._sent_phase, self._sent_breath = 0, []
         self._send_settings()
         return ""
 
@@ -203,6 +236,8 @@ class Servo(Emulator):
         values = {name: float(value) for name, value in self.settings.items() if name != "mode"}
         if mode := MODES.get(self.settings.get("mode", "")):
             values["mode"] = mode[self._cie]
+        if self.settings.get("mode") == "simv" and "rate_per_min" in values:
+            values["simv_rate"] = values.pop("rate_per_min")
         if self._lists["S"]:
             self._values("S", values)
 
