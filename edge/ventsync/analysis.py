@@ -48,8 +48,8 @@ class FileRun:
         self._paths = paths
         self.source = open_joined(paths, options)
         # A bedside recording brings the settings that it was made with.
-        self._settings = self.source.settings | (settings or {})
-        self._pipeline = new_pipeline(self._settings, options.engine, keep_index)
+        self.settings = self.source.settings | (settings or {})
+        self._pipeline = new_pipeline(self.settings, options.engine, keep_index)
 
     def updates(self) -> Iterator[Update]:
         return updates_of(self._pipeline, self.source.items())
@@ -63,5 +63,5 @@ class FileRun:
             inputs=[path.name for path in self._paths],
             input_format=self.source.format,
             notes=self.source.notes,
-            changed_settings=changed_settings(self._settings),
+            changed_settings=changed_settings(self.settings),
         )

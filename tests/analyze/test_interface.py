@@ -54,6 +54,10 @@ def test_the_names():
         (Analyzer.finish, "(self)"),
         (Analyzer.summary, "(self)"),
         (Analysis.columns, "(self, table)"),
+        (Analysis.frame, "(self, table)"),
+        (Analysis.samples, "(self, start_s=0.0, end_s=inf)"),
+        (Analysis.plot, "(self, start_s=0.0, end_s=None, *, method=None)"),
+        (Analysis.score, "(self, labels, *, types=None, rename=None, tolerance_s=0.3)"),
         (Analysis.write, "(self, folder)"),
     ],
 )

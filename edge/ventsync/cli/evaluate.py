@@ -18,7 +18,7 @@ from ventsync.config.presets import settings_toml
 from ventsync.evaluate import outcome, outcome_text, raters
 from ventsync.evaluate.cases import Case, Rules, score_case
 from ventsync.evaluate.cohort import FIRST_HELD_OUT_SEED, simulated_cases
-from ventsync.evaluate.scoring import KNOWN_TYPES, TOLERANCE_S, Score
+from ventsync.evaluate.scoring import KNOWN_TYPES, MAX_TOLERANCE_S, TOLERANCE_S, Score
 from ventsync.evaluate.statistics import Confusion
 from ventsync.evaluate.sweep import CRITERIA, Grids, Sweep, narrowed, parse_grids, run_sweep
 from ventsync.log.tables import summary_text
@@ -32,7 +32,6 @@ if TYPE_CHECKING:
 
 MAX_PATIENTS = 10_000
 MAX_MINUTES = 1440
-MAX_TOLERANCE_S = 5
 _SAVED_MARK = "Found by ventsync evaluate"
 
 

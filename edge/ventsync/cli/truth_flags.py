@@ -129,10 +129,9 @@ def _with_types(cases: list[FileCase], flag: str | None) -> tuple[list[FileCase]
     """The cases, knowing which types were labelled; and the types that were left out unasked."""
     files = [file for case in cases for file in (case.labels, case.second_rater) if file]
     if flag is not None:
-        if not (types := checked_types(flag.split(","))):
-            raise SettingError("--types needs a list of types, or all")
-        for file in files:  # a rater who says that they left a type out is believed
-            file.declared = types if file.declared is None else types & file.declared
+        types = checked_types(flag.split(","))
+        for file in files:
+            file.limit_to(types)
         return cases, []
     types = labelled_types(file for file in files if file.declared is None)
     left_out = [kind for kind in EVENT_TYPES if kind not in {*types, ASYNCHRONOUS_BREATH}]

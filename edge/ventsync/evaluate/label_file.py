@@ -38,6 +38,10 @@ class LabelFile:
     signatures: set[str] = field(default_factory=set)
     blind: bool | None = None  # whether every row was made without seeing a method's marks
 
+    def limit_to(self, types: set[str]) -> None:
+        """Where two statements of what was labelled differ, the narrower one is believed."""
+        self.declared = types if self.declared is None else types & self.declared
+
 
 def rater_key(name: str) -> str:
     """A rater's name as it stands in a file's name. The report's script does the same."""
@@ -59,7 +63,7 @@ def checked_names(renames: Mapping[str, str]) -> dict[str, str]:
 
 def checked_types(words: Iterable[str]) -> set[str]:
     types = {_word(word) for word in words} - {""}
-    if unknown := types - {*EVENT_TYPES, "all"}:
+    if unknown := types - {*EVENT_TYPES, "all"} if types else {""}:
         raise SettingError(
             f"unknown type {min(unknown)[:40]!r}; the types are {', '.join(EVENT_TYPES)}, or all"
         )
@@ -133,8 +137,7 @@ class _Rows:
             file.labels += [Label(start_s, end_s, kind) for kind in kinds]
         file.mentioned |= {*kinds, _word(cells.get("flagged_type", ""))} & set(EVENT_TYPES)
         if types := cells.get("types"):
-            declared = checked_types(re.split(r"[\s,;]+", types))
-            file.declared = declared if file.declared is None else file.declared & declared
+            file.limit_to(checked_types(re.split(r"[\s,;]+", types)))
         file.recordings |= {cells.get("recording", "")} - {""}
         file.signatures |= {cells.get("signature", "")} - {""}
         file.blind = file.blind is not False and cells.get("blind") == "1"

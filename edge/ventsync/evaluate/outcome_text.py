@@ -42,7 +42,8 @@ def _best_cells(sweep: Row, key: str) -> list[str]:
 
 
 def _confusion_text(rows: Sequence[Row]) -> str:
-    kinds = list(dict.fromkeys(row["labelled"] for row in rows))
+    used = {NONE, *(row[side] for row in rows if row["count"] for side in ("labelled", "found"))}
+    kinds = list(dict.fromkeys(row["labelled"] for row in rows if row["labelled"] in used))
     heads = [NONE if kind == NONE else f"({place})" for place, kind in enumerate(kinds, 1)]
     counts = {(row["labelled"], row["found"]): str(row["count"]) for row in rows}
     return aligned(

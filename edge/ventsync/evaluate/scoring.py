@@ -19,6 +19,7 @@ from ventsync.portable.results import (
 )
 
 TOLERANCE_S = 0.3
+MAX_TOLERANCE_S = 5
 WINDOW_S = 180.0
 MIN_WINDOW_BREATHS = 10
 

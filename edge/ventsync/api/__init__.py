@@ -4,22 +4,24 @@ import math
 import os
 from array import array
 from collections.abc import Iterable, Mapping
-from datetime import datetime
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ventsync.analysis import FileRun, changed_settings, gather
+from ventsync.api.replay import Files, Replay
+from ventsync.api.result import Analysis
 from ventsync.log import tables
 from ventsync.native.engine import new_pipeline, resolve_engine
 from ventsync.portable.errors import InputError, SettingError, VentsyncError
-from ventsync.portable.results import AlarmChange, Breath, Event, IndexPoint, Update
+from ventsync.portable.results import IndexPoint, Update
 from ventsync.portable.stream import BREATH_START, MAX_RATE_HZ, MIN_RATE_HZ, NO_NUMBER, Gap, Samples
 from ventsync.read.options import InputOptions
-from ventsync.write.results_folder import results_folder
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+__all__ = ["Analysis", "Analyzer", "analyze_arrays", "analyze_file"]
 
 _MAX_GAP_S = 366 * 86400.0
 _READING = (
@@ -27,50 +29,6 @@ _READING = (
     *("time_column", "flow_column", "pressure_column", "phase_column"),
     *("time_unit", "flow_unit", "pressure_unit"),
 )
-
-
-class Analysis:
-    """Everything found in one recording. Made by `analyze_file` and `analyze_arrays`."""
-
-    def __init__(
-        self, found: Update, summary: dict[str, Any], start_clock: datetime | None
-    ) -> None:
-        self._found = found
-        self.breaths: list[Breath] = found.breaths
-        self.events: list[Event] = found.events
-        self.alarms: list[AlarmChange] = found.alarms
-        self.index: list[IndexPoint] = found.index
-        self.gaps: list[tuple[float, float, str]] = found.gaps
-        self.vent_settings: list[tuple[float, str, str]] = found.vent_settings
-        self.summary = summary
-        self.start_clock = start_clock
-
-    def __repr__(self) -> str:
-        return f"<Analysis of {len(self.breaths)} breaths, with {len(self.events)} events>"
-
-    def columns(self, table: str) -> dict[str, list[Any]]:
-        """One table, such as "breaths", as lists by column name: what `pandas.DataFrame` takes."""
-        header = tables.HEADERS.get(f"{table}.csv")
-        if header is None:
-            known = ", ".join(name.removesuffix(".csv") for name in tables.HEADERS)
-            raise SettingError(f"the table must be one of {known}, not {table!r}")
-        names, rows = header.split(",")[:-1], getattr(self, table)
-        return {
-            name: [row[place] if isinstance(row, tuple) else getattr(row, name) for row in rows]
-            for place, name in enumerate(names)
-        }
-
-    def write(self, folder: str | os.PathLike[str]) -> None:
-        """Writes the files that `ventsync analyze --out` does."""
-        try:
-            with results_folder(Path(folder), bool(self.index)) as append:
-                for name, text in tables.update_rows(
-                    self._found, tables.clock_from(self.start_clock)
-                ):
-                    append(name, text)
-                append(tables.SUMMARY, tables.summary_text(self.summary))
-        except OSError as error:
-            raise VentsyncError(f"{error.filename or folder}: {error.strerror}") from error
 
 
 def _plain_settings(settings: Mapping[str, Any] | None, ignore_markers: bool) -> dict[str, Any]:
@@ -167,6 +125,14 @@ class Analyzer:
         """Takes the next samples, and returns what became final. Inspiratory flow is positive,
         and NaN is a lost sample. `breath_starts` are the ventilator's marks, as indices into
         these samples; give them in every call, even if empty, or in none."""
+        return self._pipeline.feed(self._samples(flow_lpm, pressure_cmh2o, breath_starts))
+
+    def _samples(
+        self,
+        flow_lpm: "ArrayLike",
+        pressure_cmh2o: "ArrayLike",
+        breath_starts: Iterable[int] | None,
+    ) -> Samples:
         self._check_open()
         flow, pressure = _signal(flow_lpm, "flow_lpm"), _signal(pressure_cmh2o, "pressure_cmh2o")
         if len(flow) != len(pressure):
@@ -175,7 +141,7 @@ class Analyzer:
         if self._marked not in (None, marks is not None):
             raise InputError("give breath_starts in every call, even if empty, or in none")
         self._marked = marks is not None
-        return self._pipeline.feed(Samples(self._rate_hz, flow, pressure, marks))
+        return Samples(self._rate_hz, flow, pressure, marks)
 
     def gap(self, duration_s: float) -> Update:
         """Says that data is missing here. Use 0 if you cannot tell how much."""
@@ -212,10 +178,12 @@ def analyze_arrays(
 ) -> Analysis:
     """Analyses a whole recording held in memory. The arguments are those of `Analyzer`."""
     analyzer = Analyzer(rate_hz, settings=settings, engine=engine, keep_index=keep_index)
-    first = analyzer.feed(flow_lpm, pressure_cmh2o, breath_starts=breath_starts)
+    samples = analyzer._samples(flow_lpm, pressure_cmh2o, breath_starts)
+    first = analyzer._pipeline.feed(samples)
     if not analyzer.time_s:
         raise InputError("there are no samples")
-    return Analysis(gather([first, analyzer.finish()]), analyzer.summary(), None)
+    replay = Replay([samples], analyzer._settings, engine)
+    return Analysis(gather([first, analyzer.finish()]), analyzer.summary(), None, replay)
 
 
 def analyze_file(
@@ -240,4 +208,5 @@ def analyze_file(
         raise InputError("there is no file to analyse")
     options = InputOptions(engine=engine, **reading)
     run = FileRun(paths, _plain_settings(settings, ignore_markers), options, keep_index)
-    return Analysis(gather(run.updates()), run.summary(), run.source.start_clock)
+    replay = Replay(Files([path.absolute() for path in paths], options), run.settings, engine)
+    return Analysis(gather(run.updates()), run.summary(), run.source.start_clock, replay)
