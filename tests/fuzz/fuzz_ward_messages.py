@@ -7,8 +7,9 @@ import sys
 import atheris
 
 with atheris.instrument_imports(include=["ventsync"]):
-    from ventsync.ward import database, history, messages
+    from ventsync.ward import database, history, messages, retention
     from ventsync.ward.board import Board
+    from ventsync.ward.readings import readings
     from ventsync.ward.store import Store
 
 NOW = 1.8e9
@@ -43,11 +44,12 @@ def one_input(data: bytes) -> None:
     assert messages.parse_payload(topic.split("/", 4)[4], messages.encode(message)) == message
     store, board = Store(DB), Board(5.0)
     if isinstance(message, messages.BedState):
-        store.add_state(bed, message, NOW - board.set_state(bed, message, 1.0))
+        store.add_state(bed, message, NOW - board.set_state(bed, message, 1.0), NOW)
     elif isinstance(message, messages.Waveform):
         store.add_waveform(bed, message, NOW)
     elif isinstance(message, messages.Rows):
         store.add_rows(bed, message, NOW)
+        board.add_rows(bed, message)
     elif isinstance(message, messages.Offer):
         store.add_offer(bed, message, NOW)
     shown: list[object] = [board.tiles(2.0)]
@@ -57,7 +59,11 @@ def one_input(data: bytes) -> None:
         if isinstance(message, messages.Rows):
             stored = [list(row.values()) for row in recording.rows(message.table)]
             assert sorted(stored) == sorted(message.rows)
-        store.expire(recording.id, NOW + 100, 10, 10)
+        live = [board.rows(bed, recording.name, each, 0) for each in ("breaths", "vent_settings")]
+        shown.append(readings(*live))
+    while retention.expire_slice(DB, NOW + 1000, 10, 10):
+        pass
+    assert not DB.execute("SELECT 1 FROM log_rows UNION SELECT 1 FROM waveform").fetchone()
     json.dumps(shown, allow_nan=False)
     DB.rollback()
 

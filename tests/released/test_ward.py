@@ -4,6 +4,7 @@ import base64
 import json
 import os
 import shutil
+import subprocess
 import tomllib
 import urllib.request
 
@@ -11,7 +12,7 @@ import paho.mqtt.client as mqtt
 import pytest
 
 from tests.released.stored import RECORDING, RELEASE, assert_keeps_members, document, table
-from tests.ward.beds import wait_for
+from tests.ward.beds import logged, stored, wait_for
 from ventsync.ward import messages
 from ventsync.ward.local import HOST, LocalWard
 
@@ -65,12 +66,32 @@ def test_the_database_still_holds_the_beds_log(ward):
 
 
 @pytest.mark.ward
+def test_a_bed_that_runs_the_release_is_stored_and_shown(ward, tmp_path, monkeypatch):
+    command = ["git", "-C", RELEASE.parents[2], "archive", RELEASE.name, "edge"]
+    archive = shutil.which("git") and subprocess.run(command, capture_output=True).stdout
+    if not archive:
+        pytest.skip("the release's commit is not in this checkout")
+    subprocess.run(["tar", "-x", "-C", tmp_path], input=archive, check=True)
+    recorded = str(RELEASE / "simulation/waveform.csv")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "edge"))
+    monitor = ward.start_bed(BED["bed"], "--replay", recorded, "--speed", "5")
+    assert monitor.wait(90) == 0
+    log = logged(ward.bed_folder(BED["bed"]) / "log", BED["bed"])
+    ((name, breaths),) = [(key[0], rows) for key, rows in log.items() if key[1] == "breaths"]
+    assert list(dict(breaths[0])) == list(table((RECORDING / "breaths.csv").read_text())[0])
+    wait_for(lambda: log.items() <= stored(ward.database, BED["bed"]).items())
+    live = json.loads(get(ward, f"page/beds/bed-1/recordings/{name}/live"))
+    assert live["readings"]["tvi_ml"] > 100
+
+
+@pytest.mark.ward
 def test_the_logins_work_and_each_topic_keeps_its_members(ward):
     heard = {}
     reader = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
     reader.username_pw_set(**READER)
     reader.tls_set(str(ward.folder / "ca.crt"))
-    reader.on_message = lambda _, __, each: heard.setdefault(each.topic, json.loads(each.payload))
+    # The latest of each, as the first answer may come before the bed has made its files.
+    reader.on_message = lambda _, __, each: heard.update({each.topic: json.loads(each.payload)})
     reader.connect(HOST, ward.broker_port)
     reader.subscribe("ventsync/v1/icu/#")
     reader.loop_start()

@@ -9,6 +9,7 @@ import paho.mqtt.client as mqtt
 import pytest
 
 from tests.ward.beds import ALARM, CALM, append, event_line, stored, wait_for
+from tests.ward.conftest import Ward
 from ventsync.ward import messages, topics
 from ventsync.ward.broker import certificates
 from ventsync.ward.broker import folder as broker
@@ -88,7 +89,7 @@ def test_a_bed_can_neither_publish_as_another_nor_read_it_nor_throw_it_off(ward)
         publish(client, "Bed 1", "stored", b"would come back")
         publish(client, "Bed 1", "state", messages.encode(ALARM))
         wait_for(lambda: "Bed 1" in ward.tiles())
-    wait_for(lambda: "Bed 1 closed" in (log := broker_log(ward)) or "Bed 1 disconnected" in log)
+    wait_for(lambda: "Bed 2 closed" in (log := broker_log(ward)) or "Bed 2 disconnected" in log)
     victim.set(ai_percent=3.0)
     wait_for(lambda: ward.tiles()["Bed 2"]["ai_percent"] == 3)
     assert client.heard == []
@@ -131,13 +132,57 @@ def test_the_steps_to_add_a_bed_and_a_reader_and_what_that_reader_hears(ward, cl
     assert "SECRET" not in said and bed.folder.name not in said and str(ward.folder) not in said
     wait_for(lambda: stored(ward.database, 'Bay "B"'))
 
-    with connected(ward, reader["username"], reader["password"]) as late:
+    login = (reader["username"], reader["password"])
+    with connected(ward, *login) as late, connected(ward, *login) as second:
         first = wait_for(lambda: late.heard)[0]
         assert first.retain and json.loads(first.payload)["ai_percent"] == 2
+        bed.set(ai_percent=7.25)
+        for each in (late, second):
+            wait_for(lambda each=each: any(b":7.25," in one.payload for one in each.heard))
 
     assert cli("ward", "remove-bed", 'Bay "B"', *config).returncode == 0
     ward.broker.send_signal(signal.SIGHUP)
     wait_for(lambda: "refused the login" in bed.publisher.problem)
+    cursor = ward.get()["cursor"]
+    wait_for(lambda: not ward.tiles())
+    assert ward.get(f"api/v1/beds?cursor={cursor}")["beds"] == []
+    assert ward.get("api/v1/beds/Bay%20%22B%22")["recordings"]
+    ward.server.terminate()
+    ward.server.wait()
+    ward.start_server()
+    wait_for(lambda: ward.get()["received"])  # the broker still retains its last state
+    assert not ward.tiles()
+    cli("ward", "add-bed", 'Bay "B"', *config)
+    wait_for(lambda: ward.status('Bay "B"') == "stale")
+
+
+def test_certificates_warn_and_are_renewed_without_a_new_password(tmp_path, cli, monkeypatch):
+    monkeypatch.setattr(certificates, "VALID_DAYS", 89)
+    with Ward(tmp_path / "ward") as ward:
+        folder, config = ward.folder, ("--config", ward.settings_file)
+        passwords, old = (folder / "passwords").read_bytes(), (folder / "broker.crt").read_bytes()
+        running = ward.start_broker()
+        ward.start_server()
+        assert "in 89 days" in wait_for(lambda: ward.get()["certificate_problem"])
+
+        assert cli("ward", "renew", *config).returncode == 0
+        both = (folder / "ca.crt").read_bytes()
+        assert cli("ward", "renew", *config).returncode == 0
+        assert (folder / "ca.crt").read_bytes() == both and both.count(b"BEGIN") == 2
+        assert (folder / broker.RENEWAL).stat().st_mode & 0o077 == 0
+        with connected(ward, "Bed 1", ward.passwords["Bed 1"]) as client:
+            assert client.outcome == "accepted"
+
+        assert cli("ward", "renew", "--finish", *config).returncode == 0
+        running.terminate()
+        running.wait()
+        ward.start_broker()
+        wait_for(lambda: not any(v for k, v in ward.get().items() if k.endswith("_problem")))
+        with connected(ward, "Bed 1", ward.passwords["Bed 1"]) as client:
+            assert client.outcome == "accepted"
+    new = (folder / "broker.crt").read_bytes()
+    assert new != old and certificates.hosts_of(new) == certificates.hosts_of(old)
+    assert (folder / "passwords").read_bytes() == passwords
 
 
 def test_set_up_keeps_secrets_private_and_overwrites_nothing(tmp_path, cli):

@@ -16,6 +16,11 @@ from ventsync.ward.logins import Logins
         ("", ["add-bed", "a"], "was not made by"),
         ("", ["add-user", "nurse"], "10 to 200 characters"),
         ("", ["remove-user", "nurse"], "no user"),
+        ('[page]\ntime_zone = "Mars/Base"\n', [], "page.time_zone must be"),
+        ('[page]\ntime_zone = "../../etc"\n', [], "page.time_zone must be"),
+        ('[page]\nport = 0\ntrusted_proxy = "*"\n', [], "must be an IP address"),
+        ("", ["renew"], "was not made by"),
+        ("", ["renew", "--finish"], "no renewal has begun"),
         ("", ["demo", "--beds", "0"], "from 1 to 32"),
     ],
 )

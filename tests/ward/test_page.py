@@ -1,6 +1,7 @@
 """The page in headless Chromium, behind a real broker and server."""
 
 import re
+from datetime import datetime, timedelta, timezone
 
 import pytest
 from playwright.sync_api import expect
@@ -80,6 +81,42 @@ def test_silence_of_a_bed_the_broker_or_the_server_never_looks_calm(ward, page):
     ward.broker.kill()
     expect(page.locator("#banner")).to_contain_text("No bed can be heard")
     expect(page.locator(".tile[data-look=stale]")).to_have_count(2)
+
+
+def test_the_bed_view_gives_medians_settings_and_the_alarms_length_in_the_wards_zone(ward, page):
+    ward.server.terminate()
+    ward.server.wait()
+    text = ward.settings_file.read_text()
+    ward.settings_file.write_text(text.replace('time_zone = ""', 'time_zone = "Asia/Kathmandu"'))
+    ward.start_server()
+    bed = ward.scripted("Bed 1", **IN_ALARM, time_s=1000.0)
+    (bed.folder / "breaths.csv").write_text(
+        "start_s,ti_s,te_s,tvi_ml,effort_cmh2o\n"
+        "980,1,2,400,8\n983,1,2,420,9\n986,1,2,440,7\n989,1,2,410,8\n992,2,6,1200,30\n"
+    )
+    append(bed.folder, "vent_settings", "0.000,mode,PS/CPAP,\n0.000,peep_cmh2o,8,\n")
+    append(bed.folder, "alarms", "270.000,asynchrony,start,20,\n")
+    page.goto(ward.url + "#bed=Bed%201")
+    shown = r"Mode\s*PS/CPAP\s*Rate\s*20/min\s*Tidal volume\s*420 mL.*estimated\s*8 cm"
+    expect(page.locator("#readings")).to_contain_text(re.compile(shown, re.S))
+    expect(page.locator("#settings")).to_contain_text("PEEP 8")
+    expect(page.locator("#bed-status")).to_contain_text("· 12 min")
+
+    clock = ward.get("api/v1/beds/Bed%201")["recordings"][0]["episodes"][0]["clock"]
+    began = datetime.fromtimestamp(clock, timezone(timedelta(minutes=345)))
+    expect(page.locator("#zone")).to_have_text("UTC+05:45")
+    expect(page.locator("#history")).to_contain_text(f"{began:%H:%M}")
+    typed = began.replace(second=0, microsecond=0, tzinfo=None)
+    page.locator("#from").fill(f"{typed:%Y-%m-%dT%H:%M}")
+    start_s = int(re.search(r"start_s=(\d+)", page.locator("#report").get_attribute("href"))[1])
+    assert abs(270 - began.second - start_s) <= 1
+    with page.expect_popup() as opened:
+        page.locator("#history a").first.click()
+    expect(opened.value.locator("body")).to_contain_text("UTC+05:45")
+    expect(opened.value.locator("body")).to_contain_text(re.compile(rf"{began:%H:%M}:\d\d to"))
+
+    bed.set(time_s=1100.0)  # samples come, but no breath
+    expect(page.locator("#readings")).not_to_contain_text("420")
 
 
 def test_a_bed_that_dies_is_announced_by_its_will(ward):

@@ -6,31 +6,16 @@ import sqlite3
 import pytest
 
 from tests.ward.beds import ALARM, ID, rows, wait_for
-from ventsync.config.ward import SERVER
+from tests.ward.servers import BED, FOR_PAGE, LOGIN, RECORDING, send, settings
 from ventsync.portable.errors import SettingError
-from ventsync.portable.settings import resolve
-from ventsync.ward import database, messages, topics
+from ventsync.ward import database, messages
 from ventsync.ward.access import OPEN_ENDPOINTS
-from ventsync.ward.local import free_port
 from ventsync.ward.logins import MAX_FAILURES, Logins
 from ventsync.ward.server import assemble
 from ventsync.ward.store import Store
 
-BED = "Secret bed"
-RECORDING = f"/api/v1/beds/{BED}/recordings/{ID}"
-FOR_PAGE = f"/page/beds/{BED}/recordings/{ID}"
-LOGIN = {"name": "nurse", "password": "correct horse"}
 EVENTS = rows("events", ["time_s", "rule"], [["1.000", "=1+1"], ["50.000", 'a,"b"']])
 ALARMS = rows("alarms", ["time_s", "condition", "state"], [["9.000", "asynchrony", "start"]])
-
-
-def settings(path, **more):
-    given = {"store.file": str(path), "broker.host": "127.0.0.1", "broker.port": free_port()}
-    return resolve(given | more, SERVER)
-
-
-def send(collector, kind, message, retained=False):
-    collector.on_message(topics.topic("icu", BED, kind), messages.encode(message), retained)
 
 
 @pytest.fixture
@@ -60,14 +45,14 @@ def test_version_1_keeps_its_routes_and_members_and_the_manual_lists_them(client
     ward, bed = client.get("/api/v1/beds").json, client.get(f"/api/v1/beds/{BED}").json
     for answer, members in [
         (ward, "unit clock cursor complete stale_s beds broker_problem store_problem received"
-               " dropped"),
+               " dropped certificate_problem"),
         (ward["beds"][0], "bed status age_s offline put_away behind_bytes recording time_s link"
                           " index_state ai_percent timing_percent threshold_percent dominant_type"
                           " conditions priority paused_s"),
         (bed, "bed recordings"),
         (bed["recordings"][0], "recording start_clock closed behind_bytes first_s last_s"
                                " threshold_percent episodes"),
-        (bed["recordings"][0]["episodes"][0], "condition start_s end_s value pauses"),
+        (bed["recordings"][0]["episodes"][0], "condition start_s end_s value pauses clock"),
     ]:  # fmt: skip
         assert set(answer) == set(members.split()) <= manual("ward")
 

@@ -2,13 +2,15 @@
 
 import argparse
 import getpass
+import sqlite3
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ventsync.portable.errors import SettingError
+from ventsync.portable.errors import SettingError, VentsyncError
 from ventsync.ward import database
 from ventsync.ward.server_settings import load_settings
+from ventsync.ward.store import Store
 from ventsync.ward.topics import checked_name
 
 if TYPE_CHECKING:
@@ -53,11 +55,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="where you will put ca.crt on the bed (default: %(default)s)",
     )
-    action("remove-bed", _remove_bed, "take a bed's login away").add_argument("name")
+    action("remove-bed", _remove_bed, "take a bed's login and tile away").add_argument("name")
     action("add-reader", _add_reader, "print a new read-only login for your own MQTT clients")
     purpose = "add a login for the page, or change its password; reads that from the terminal"
     action("add-user", _add_user, purpose).add_argument("name")
     action("remove-user", _remove_user, "take a login for the page away").add_argument("name")
+
+    sub = action("renew", _renew, "make new certificates, and keep every login")
+    sub.add_argument("--finish", action="store_true", help="once every bed has the new ca.crt")
 
     sub = action("demo", _demo, "run a broker, simulated beds and the page on loopback", False)
     sub.add_argument("--beds", type=int, default=8, help="how many, from 1 to 32 (default: 8)")
@@ -65,7 +70,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    args.action(args)
+    try:
+        args.action(args)
+    except sqlite3.Error as error:
+        raise VentsyncError(f"the ward's database failed: {error}") from None
     return 0
 
 
@@ -101,6 +109,7 @@ def _add_bed(args: argparse.Namespace) -> None:
     bed = checked_name(args.name, "the bed's name")
     if bed in broker.logins(folder):
         _say(f"{bed} had a login already. Its old password stops working.")
+    _set_removed(settings, bed, False)
     password = broker.add_logins(folder, [bed])[bed]
     host, port, unit = (settings[f"broker.{name}"] for name in ("host", "port", "unit"))
     print(broker.bed_settings(host, port, unit, bed, password, args.ca_path), end="")
@@ -113,8 +122,37 @@ def _add_bed(args: argparse.Namespace) -> None:
 def _remove_bed(args: argparse.Namespace) -> None:
     from ventsync.ward.broker import folder as broker
 
-    broker.remove_login(args.config.parent, checked_name(args.name, "the bed's name"))
+    settings, bed = load_settings(args.config), checked_name(args.name, "the bed's name")
+    broker.remove_login(args.config.parent, bed)
     _say(_RELOAD)
+    _set_removed(settings, bed, True)
+
+
+def _set_removed(settings: dict[str, Any], bed: str, removed: bool) -> None:
+    path = Path(settings["store.file"])
+    if path.exists():
+        database.prepare(path)
+        with database.opened(path) as db:
+            Store(db).set_removed(bed, removed)
+
+
+def _renew(args: argparse.Namespace) -> None:
+    from ventsync.ward.broker import folder as broker
+
+    load_settings(args.config)
+    folder = args.config.parent
+    if args.finish:
+        broker.finish_renewal(folder)
+        _say("The broker has its new certificate. Restart it: systemctl restart mosquitto")
+        return
+    broker.begin_renewal(folder)
+    flag = "" if args.config == DEFAULT_CONFIG else f" --config {args.config}"
+    _say(
+        f"{folder / broker.AUTHORITY} now trusts both the old certificate and the new one.\n"
+        "1. Copy it to every bed and reader, in place of the old file, and restart each.\n"
+        f"2. Run: ventsync ward renew --finish{flag}\n"
+        "The broker uses the old certificate until then. No password changes."
+    )
 
 
 def _add_reader(args: argparse.Namespace) -> None:
@@ -123,6 +161,12 @@ def _add_reader(args: argparse.Namespace) -> None:
     name = "reader/" + load_settings(args.config)["broker.unit"]
     password = broker.add_logins(args.config.parent, [name])[name]
     print(f"username = {broker.toml_text(name)}\npassword = {broker.toml_text(password)}")
+    configuration = args.config.parent / broker.CONFIGURATION
+    if configuration.exists() and b"\nuse_username_as_clientid true" in configuration.read_bytes():
+        _say(
+            "For two readers at once, delete the line use_username_as_clientid from "
+            f"{configuration}, and restart the broker."
+        )
     _say(_RELOAD)
 
 

@@ -32,8 +32,11 @@ SERVER: Table = {
     "store.file": ("ward.db",),
     "store.retention_days": (30.0, 0.01, 3650.0),
     "store.waveform_hours": (24.0, 0.0, 87600.0),
+    "store.min_free_mb": (0.0, 0.0, 1e9),
     "page.listen": ("127.0.0.1",),
     "page.port": (8080, 0, 65535),
     "page.stale_s": (5.0, 2.0, 60.0),
     "page.behind_https": (False,),
+    "page.trusted_proxy": ("",),
+    "page.time_zone": ("",),
 }

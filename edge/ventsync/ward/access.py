@@ -1,5 +1,6 @@
 """Who may ask the web server for what. Every route is closed unless it is named here."""
 
+import hashlib
 from urllib.parse import urlsplit
 
 from flask import Flask, abort, g, redirect, render_template, request
@@ -7,8 +8,10 @@ from flask.typing import ResponseReturnValue
 from werkzeug.wrappers import Response
 
 from ventsync.ward.link import is_loopback
-from ventsync.ward.logins import SESSION_S, Logins, TooManyAttempts
+from ventsync.ward.logins import LOCK_S, SESSION_S, Logins, TooManyAttempts
 
+# A browser shares cookies between the ports of a host, so each ward adds a name of its own.
+# This plain one is set as well, for programs that know the cookie by name.
 COOKIE = "ventsync_session"
 OPEN_ENDPOINTS = ("log_in", "asset")
 _HEADERS = {
@@ -35,8 +38,10 @@ def _from_another_site() -> bool:
     return origin is not None and origin.partition("://")[2] != request.host
 
 
-def guard(app: Flask, logins: Logins, public: bool, behind_https: bool) -> None:
+def guard(app: Flask, logins: Logins, unit: str, public: bool, behind_https: bool) -> None:
     """`public` demands a login even when no user is left."""
+    ward = hashlib.sha256(f"{logins.ward_id()} {unit}".encode()).hexdigest()[:12]
+    cookies = (f"{COOKIE}_{ward}", COOKIE)
 
     @app.before_request
     def check() -> ResponseReturnValue | None:
@@ -45,8 +50,9 @@ def guard(app: Flask, logins: Logins, public: bool, behind_https: bool) -> None:
             abort(403, "This request came from another site.")
         if request.endpoint in OPEN_ENDPOINTS:
             return None
-        if token := request.cookies.get(COOKIE):
-            g.user = logins.user_of(token)
+        for cookie in cookies:
+            if not g.user and (token := request.cookies.get(cookie)):
+                g.user = logins.user_of(token)
         given = request.authorization
         if not g.user and given and given.type == "basic":
             name, password = given.username or "", given.password or ""
@@ -60,7 +66,10 @@ def guard(app: Flask, logins: Logins, public: bool, behind_https: bool) -> None:
             return None
         if request.path == "/":
             return redirect("login", 303)
-        abort(401, "Log in first.")
+        # The page has a form of its own. A browser would answer Basic with a dialog.
+        scheme = "Session" if "X-Ventsync-Page" in request.headers else "Basic"
+        challenge = f'{scheme} realm="ventsync ward", charset="UTF-8"'
+        return {"error": "Log in first."}, 401, {"WWW-Authenticate": challenge}
 
     @app.after_request
     def add_headers(response: Response) -> Response:
@@ -72,7 +81,7 @@ def guard(app: Flask, logins: Logins, public: bool, behind_https: bool) -> None:
     def too_many(error: TooManyAttempts) -> ResponseReturnValue:
         if request.endpoint == "log_in":
             return render_template("login.html", problem=str(error)), 429
-        return {"error": str(error)}, 429
+        return {"error": str(error)}, 429, {"Retry-After": f"{LOCK_S:.0f}"}
 
     @app.route("/login", methods=["GET", "POST"])
     def log_in() -> ResponseReturnValue:
@@ -83,19 +92,18 @@ def guard(app: Flask, logins: Logins, public: bool, behind_https: bool) -> None:
         if not user:
             return render_template("login.html", problem="Wrong name or password."), 401
         response = redirect("./", 303)
-        response.set_cookie(
-            COOKIE,
-            logins.open_session(user),
-            max_age=SESSION_S,
-            secure=behind_https,
-            httponly=True,
-            samesite="Lax",
-        )
+        token = logins.open_session(user)
+        for cookie in cookies:
+            response.set_cookie(
+                cookie, token, SESSION_S, secure=behind_https, httponly=True, samesite="Lax"
+            )
         return response
 
     @app.post("/logout")
     def log_out() -> ResponseReturnValue:
-        logins.close_session(request.cookies.get(COOKIE, ""))
         response = redirect("login", 303)
-        response.delete_cookie(COOKIE)
+        for cookie in cookies:
+            if logins.user_of(token := request.cookies.get(cookie, "")):
+                logins.close_session(token)
+                response.delete_cookie(cookie)
         return response

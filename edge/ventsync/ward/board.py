@@ -6,10 +6,14 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
-from ventsync.ward.messages import BadMessage, BedState, Waveform
+from ventsync.ward.messages import BadMessage, BedState, Rows, Waveform
+from ventsync.ward.topics import TABLES
 
 MAX_BEDS = 2000
 LIVE_CHUNKS = 80
+# The bed view must stay live while the disk takes nothing, so the newest rows are here too.
+LIVE_TABLES = ("breaths", "events", "vent_settings")
+LIVE_ROWS = 120
 # How fast a bed's clock may drift from ours. Quartz is ten times better.
 _DRIFT = 0.001
 
@@ -27,6 +31,8 @@ class _Bed:
     behind_bytes: int = 0
     revision: int = 0
     chunks: deque[Waveform] = field(default_factory=lambda: deque(maxlen=LIVE_CHUNKS))
+    # By table: recording, time, the columns and the cells, both joined by tabs.
+    rows: dict[str, list[tuple[str, float, str, str]]] = field(default_factory=dict)
 
 
 def _status(state: BedState | None) -> str:
@@ -48,6 +54,7 @@ class Board:
         self._beds: dict[str, _Bed] = {}
         self._run = secrets.token_hex(4)
         self._revision = 0
+        self._hidden: set[str] = set()
         self._lock = threading.Lock()
 
     def __contains__(self, name: str) -> bool:
@@ -71,6 +78,7 @@ class Board:
                 elapsed_s = max(0.0, state.connected_s - last.connected_s)
                 taken_s = min(now_s, bed.taken_s + elapsed_s * (1 + _DRIFT))
             bed.state, bed.taken_s, bed.offline, bed.put_away = state, taken_s, "", False
+            self._hidden.discard(name)
             return now_s - taken_s
 
     def set_offline(self, name: str, reason: str) -> None:
@@ -84,6 +92,39 @@ class Board:
     def add_chunk(self, name: str, chunk: Waveform) -> None:
         with self._lock:
             (self._beds.get(name) or self._changed(name)).chunks.append(chunk)
+
+    def add_rows(self, name: str, rows: Rows) -> None:
+        with self._lock:
+            bed = self._beds.get(name) or self._changed(name)
+            if rows.table not in LIVE_TABLES:
+                return
+            if bed.state and bed.state.recording not in ("", rows.recording):
+                return
+            columns, time_at = "\t".join(rows.columns), rows.columns.index(TABLES[rows.table])
+            kept = [each for each in bed.rows.get(rows.table, []) if each[0] == rows.recording]
+            for row in rows.rows[-LIVE_ROWS:]:
+                kept.append((rows.recording, float(row[time_at]), columns, "\t".join(row)))
+            bed.rows[rows.table] = sorted(dict.fromkeys(kept), key=lambda each: each[1])[
+                -LIVE_ROWS:
+            ]
+
+    def rows(self, name: str, recording: str, table: str, start_s: float) -> list[dict[str, str]]:
+        with self._lock:
+            kept = self._beds[name].rows.get(table, [])
+        return [
+            dict(zip(columns.split("\t"), cells.split("\t")))
+            for found, time_s, columns, cells in kept
+            if found == recording and time_s >= start_s
+        ]
+
+    def hide_silent(self, removed: set[str], now_s: float) -> None:
+        """Leaves removed beds out of the tiles. One that still speaks is never hidden."""
+        with self._lock:
+            known = removed & self._beds.keys()
+            hidden = {name for name in known if self._is_stale(self._beds[name], now_s)}
+            if hidden != self._hidden:
+                # A new run voids the cursors, so that every page gets the whole list again.
+                self._hidden, self._run = hidden, secrets.token_hex(4)
 
     def put_away(self, name: str, now_s: float) -> bool:
         """Takes a silent bed off the page until it speaks again. A live one stays."""
@@ -105,10 +146,14 @@ class Board:
     def tiles(self, now_s: float, cursor: str = "") -> dict[str, Any]:
         """Every bed, the worst first; or, given an earlier answer's cursor, those that changed."""
         run, _, seen = cursor.partition("-")
-        partial = run == self._run and seen.isdecimal() and len(seen) < 19
-        since = int(seen) if partial else 0
         with self._lock:
-            tiles = [self._tile(bed, now_s) for bed in self._beds.values() if bed.revision > since]
+            partial = run == self._run and seen.isdecimal() and len(seen) < 19
+            since = int(seen) if partial else 0
+            tiles = [
+                self._tile(bed, now_s)
+                for bed in self._beds.values()
+                if bed.revision > since and bed.name not in self._hidden
+            ]
             cursor = f"{self._run}-{self._revision}"
         tiles.sort(key=lambda tile: (STATUSES.index(tile["status"]), -(tile["ai_percent"] or 0)))
         return {"cursor": cursor, "complete": not partial, "stale_s": self.stale_s, "beds": tiles}

@@ -6,12 +6,15 @@ import sqlite3
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 from ventsync.ward.database import TREND_STEP_S
 from ventsync.ward.store import LOST_SAMPLE
 
 _LONGEST_CHUNK_S = 2.0
+# Long reads go page by page. While a query is open, SQLite's log can only grow.
+PAGE_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -35,12 +38,34 @@ class StoredRecording:
     ) -> Iterator[dict[str, str]]:
         """A table's rows by time, and within one time in the log's order."""
         columns = self.columns(table)
-        for (cells,) in self.db.execute(
-            "SELECT cells FROM log_rows WHERE time_s BETWEEN ? AND ? AND file = "
-            "(SELECT id FROM files WHERE recording = ? AND name = ?) ORDER BY time_s, position",
-            (start_s, end_s, self.id, table),
-        ):
-            yield dict(zip(columns, cells.split("\t")))
+        after = (start_s, -1)
+        while True:
+            page = self.db.execute(
+                "SELECT time_s, position, cells FROM log_rows WHERE (time_s, position) > (?, ?) "
+                "AND time_s <= ? AND file = (SELECT id FROM files WHERE recording = ? AND name = ?)"
+                " ORDER BY time_s, position LIMIT ?",
+                (*after, end_s, self.id, table, PAGE_ROWS),
+            ).fetchall()
+            for _, _, cells in page:
+                yield dict(zip_longest(columns, cells.split("\t")[: len(columns)], fillvalue=""))
+            if len(page) < PAGE_ROWS:
+                return
+            after = page[-1][:2]
+
+    def start_clock_at(self, time_s: float) -> float | None:
+        """What to add to signal times near `time_s`, to get the clock. It follows the drift."""
+        found = self.db.execute(
+            "SELECT start_clock FROM clocks WHERE recording = ? AND time_s <= ? "
+            "ORDER BY time_s DESC LIMIT 1",
+            (self.id, time_s),
+        ).fetchone()
+        return float(found[0]) if found else self.start_clock
+
+    def clocks(self, most: int) -> list[tuple[float, float]]:
+        """Each time from which another start clock holds, and that clock; or `most` of them."""
+        query = "SELECT time_s, start_clock FROM clocks WHERE recording = ? ORDER BY time_s"
+        found = self.db.execute(query, (self.id,)).fetchall()
+        return found[:-1][:: len(found) // most + 1] + found[-1:]
 
     def span_s(self) -> tuple[float, float] | None:
         """The times of the first and the last row that are still stored."""
@@ -69,14 +94,17 @@ class StoredRecording:
         self, start_s: float, end_s: float
     ) -> Iterator[tuple[float, float, list[float], list[float]]]:
         """Chunks of start, rate, flow and pressure. NaN is a lost sample."""
-        for time_s, rate_hz, samples in self.db.execute(
+        after_s = start_s - _LONGEST_CHUNK_S
+        while page := self.db.execute(
             "SELECT time_s, rate_hz, samples FROM waveform "
-            "WHERE recording = ? AND time_s BETWEEN ? AND ? ORDER BY time_s",
-            (self.id, start_s - _LONGEST_CHUNK_S, end_s),
-        ):
-            tenths = struct.unpack(f"<{len(samples) // 2}h", samples)
-            values = [math.nan if each == LOST_SAMPLE else each / 10 for each in tenths]
-            yield time_s, rate_hz, values[: len(values) // 2], values[len(values) // 2 :]
+            "WHERE recording = ? AND time_s > ? AND time_s <= ? ORDER BY time_s LIMIT ?",
+            (self.id, after_s, end_s, PAGE_ROWS),
+        ).fetchall():
+            for time_s, rate_hz, samples in page:
+                tenths = struct.unpack(f"<{len(samples) // 2}h", samples)
+                values = [math.nan if each == LOST_SAMPLE else each / 10 for each in tenths]
+                yield time_s, rate_hz, values[: len(values) // 2], values[len(values) // 2 :]
+            after_s = page[-1][0]
 
     def episodes(self) -> list[dict[str, Any]]:
         """Each alarm from its start to its end, the newest first. None is a time not stored."""
@@ -105,9 +133,10 @@ def recordings(db: sqlite3.Connection, bed: str, name: str | None = None) -> lis
     return [
         StoredRecording(db, key, bed, found, clock, bool(closed), behind, json.loads(settings))
         for key, found, clock, closed, behind, settings in db.execute(
-            "SELECT id, name, coalesce(ward_clock, bed_clock), closed, behind_bytes, settings "
+            "SELECT id, name, coalesce((SELECT start_clock FROM clocks WHERE recording = id "
+            "AND time_s = 0), ward_clock, bed_clock) AS clock, closed, behind_bytes, settings "
             "FROM recordings WHERE bed = :bed AND (:name IS NULL OR name = :name) "
-            "ORDER BY closed, coalesce(ward_clock, bed_clock, first_heard_at) DESC",
+            "ORDER BY closed, coalesce(clock, first_heard_at) DESC",
             {"bed": bed, "name": name},
         )
     ]

@@ -1,6 +1,9 @@
 """A connection to the broker that keeps itself up, on a thread of its own."""
 
+import contextlib
+import hashlib
 import ipaddress
+import math
 import random
 import socket
 import ssl
@@ -20,6 +23,7 @@ TICK_S = 0.1
 FIRST_RETRY_S = 0.5
 LAST_RETRY_S = 5.0
 MAX_UNACKNOWLEDGED = 64
+_CERTIFICATE_EXPIRED = 10  # OpenSSL's X509_V_ERR_CERT_HAS_EXPIRED
 
 
 def is_loopback(host: str) -> bool:
@@ -37,6 +41,7 @@ class Broker:
     tls: ssl.SSLContext | None
     username: str
     password: str = field(repr=False)
+    ca_file: str = ""
 
     @classmethod
     def from_settings(cls, settings: dict[str, Any], section: str, username: str) -> "Broker":
@@ -60,7 +65,16 @@ class Broker:
             raise refusal("ca_file", f"{ca_file} holds no PEM certificate") from None
         except OSError as error:
             raise refusal("ca_file", f"{ca_file}: {error.strerror}") from None
-        return cls(host, port, context, username, password)
+        return cls(host, port, context, username, password, ca_file)
+
+
+def _ends_at(connection: ssl.SSLSocket) -> float:
+    """When the broker's certificate expires, or its authority's if that comes first."""
+    leaf: Any = connection.getpeercert()
+    authorities: list[Any] = connection.context.get_ca_certs()
+    signers = [each for each in authorities if each["subject"] == leaf["issuer"]]
+    leaf_at, *signers_at = (ssl.cert_time_to_seconds(c["notAfter"]) for c in [leaf, *signers])
+    return min(leaf_at, max(signers_at, default=leaf_at))
 
 
 class Peer(Protocol):
@@ -79,6 +93,7 @@ class Link:
     ) -> None:
         self.connected = False
         self.problem = "connecting to the broker"
+        self.certificate_ends_at = math.inf
         self._broker = broker
         self._peer = peer
         self._filters = filters
@@ -119,6 +134,9 @@ class Link:
                 problem = self._refusal or f"lost the broker at {where}"
             except ssl.SSLCertVerificationError as error:
                 problem = f"the broker's certificate is not trusted: {error.verify_message}"
+                if error.verify_code == _CERTIFICATE_EXPIRED:
+                    problem += "; check the clock, or run `ventsync ward renew` on the server"
+                self._read_authority_again()
             except OSError as error:
                 problem = f"cannot reach the broker at {where}: {error.strerror or error}"
             except Exception as error:  # whatever it was, this thread has to live on
@@ -128,6 +146,12 @@ class Link:
             # At random, so that a whole ward does not return in the same instant.
             self._stop.wait(retry_s * random.uniform(0.5, 1.0))
 
+    def _read_authority_again(self) -> None:
+        """So that a renewed authority needs no restart."""
+        if self._broker.tls and self._broker.ca_file:
+            with contextlib.suppress(OSError):
+                self._broker.tls.load_verify_locations(self._broker.ca_file)
+
     def _converse(self) -> None:
         """One connection, from its start to its end."""
         client = self._client = self._new_client()
@@ -135,6 +159,8 @@ class Link:
         self._refusal = ""
         try:
             client.connect(self._broker.host, self._broker.port, KEEPALIVE_S)
+            if isinstance(secured := client.socket(), ssl.SSLSocket):
+                self.certificate_ends_at = _ends_at(secured)
             tick_s = 0.0
             while not self._stop.is_set():
                 if client.loop(TICK_S) or self._refusal:
@@ -153,7 +179,11 @@ class Link:
                 connection.close()
 
     def _new_client(self) -> mqtt.Client:
-        client = mqtt.Client(CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
+        # With the same id each time, a new connection ends the last at once, and that one's will
+        # cannot come later. Nobody can guess the id, or they could throw the bed off with it.
+        secret = f"{self._filters} {self._broker.password}".encode()
+        name = hashlib.sha256(secret).hexdigest()[:23] if self._will else ""
+        client = mqtt.Client(CallbackAPIVersion.VERSION2, name, reconnect_on_failure=False)
         if self._broker.username:
             client.username_pw_set(self._broker.username, self._broker.password)
         if self._broker.tls:

@@ -1,10 +1,12 @@
 """The people who may see the page, and their sessions."""
 
 import hashlib
+import hmac
 import secrets
+import sqlite3
 import threading
 import time
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 from pathlib import Path
 
 from werkzeug.security import check_password_hash, generate_password_hash
@@ -18,7 +20,7 @@ MAX_PASSWORD_LENGTH = 200
 SESSION_S = 30 * 86400  # long, because a page on a wall must not log itself out overnight
 MAX_FAILURES = 5
 LOCK_S = 30.0
-MAX_WAITING = 4  # so that logins cannot take all of the web server's threads
+MAX_WAITING = 12  # different attempts, so that they cannot take all of the web server's threads
 _MAX_REMEMBERED = 10_000
 
 
@@ -36,8 +38,19 @@ class Logins:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._failures: OrderedDict[tuple[str, str], tuple[int, float]] = OrderedDict()
-        self._lock = threading.Lock()  # one hash at a time: each takes 32 MB
-        self._waiting = threading.Semaphore(MAX_WAITING)
+        self._lock = threading.Lock()
+        self._hashing = threading.Lock()  # one hash at a time: each takes 32 MB
+        self._waiting: Counter[bytes] = Counter()
+        # A script gives its password with each request, and need not wait for a hash each time.
+        self._key = secrets.token_bytes(32)
+        self._proven: dict[str, bytes] = {}
+        # Sessions that the disk had no room to begin or to end. These last until a restart.
+        self._unsaved: dict[str, tuple[str, str, float]] = {}  # user, password hash, end
+        self._closed: set[str] = set()
+
+    def ward_id(self) -> str:
+        with database.opened(self._path) as db:
+            return str(db.execute("SELECT id FROM server").fetchone()[0])
 
     def exist(self) -> bool:
         with database.opened(self._path) as db:
@@ -68,46 +81,86 @@ class Logins:
             name = checked_name(name.strip(), "name")
         except SettingError:
             return ""
-        if not self._waiting.acquire(blocking=False):
-            raise TooManyAttempts("Too many logins at once. Try again.")
+        hashed = self._password_hash(name)
+        proof = hmac.digest(self._key, ascii((name, password, hashed)).encode(), "sha256")
+        if self._is_proven(name, proof, address):
+            return name
+        with self._lock:
+            if proof not in self._waiting and len(self._waiting) >= MAX_WAITING:
+                raise TooManyAttempts("Too many logins at once. Try again.")
+            self._waiting[proof] += 1
         try:
-            return self._check(name, password, address)
+            with self._hashing:
+                if self._is_proven(name, proof, address):
+                    return name
+                if not hashed:
+                    generate_password_hash(password)  # takes as long, so names cannot be guessed
+                right = bool(hashed) and check_password_hash(hashed, password)
+                self._note_attempt(name, proof, address, right)
+                return name if right else ""
         finally:
-            self._waiting.release()
+            with self._lock:
+                self._waiting -= Counter([proof])
 
-    def _check(self, name: str, password: str, address: str) -> str:
-        with database.opened(self._path) as db:
-            found = db.execute("SELECT password_hash FROM users WHERE name = ?", (name,)).fetchone()
+    def _is_proven(self, name: str, proof: bytes, address: str) -> bool:
         with self._lock:
             failures, last_s = self._failures.get((address, name), (0, 0.0))
             if failures >= MAX_FAILURES and time.monotonic() - last_s < LOCK_S:
                 raise TooManyAttempts(f"Too many attempts. Wait {LOCK_S:g} seconds.")
-            self._failures.pop((address, name), None)
-            if not found:
-                generate_password_hash(password)  # takes as long, so that names cannot be guessed
-            elif check_password_hash(found[0], password):
-                return name
+            # While the queue is full, a guess would be refused uncounted, but a right one pass.
+            if len(self._waiting) >= MAX_WAITING and proof not in self._waiting:
+                return False
+            if proven := hmac.compare_digest(self._proven.get(name, b""), proof):
+                self._failures.pop((address, name), None)
+            return proven
+
+    def _note_attempt(self, name: str, proof: bytes, address: str, right: bool) -> None:
+        with self._lock:
+            failures, _ = self._failures.pop((address, name), (0, 0.0))
+            if right:
+                self._proven[name] = proof
+                return
             self._failures[address, name] = (failures + 1, time.monotonic())
             if len(self._failures) > _MAX_REMEMBERED:
                 self._failures.popitem(last=False)
-        return ""
+
+    def _password_hash(self, name: str) -> str:
+        with database.opened(self._path) as db:
+            found = db.execute("SELECT password_hash FROM users WHERE name = ?", (name,)).fetchone()
+        return str(found[0]) if found else ""
 
     def open_session(self, name: str) -> str:
-        token = secrets.token_urlsafe(32)
-        with database.opened(self._path) as db:
-            db.execute("DELETE FROM sessions WHERE ends_at < ?", (time.time(),))
-            db.execute(
-                "INSERT INTO sessions VALUES (?, ?, ?)",
-                (_digest(token), name, time.time() + SESSION_S),
-            )
+        token, ends_at = secrets.token_urlsafe(32), time.time() + SESSION_S
+        try:
+            with database.opened(self._path) as db:
+                db.execute("DELETE FROM sessions WHERE ends_at < ?", (time.time(),))
+                db.execute("INSERT INTO sessions VALUES (?, ?, ?)", (_digest(token), name, ends_at))
+        except sqlite3.OperationalError:
+            hashed = self._password_hash(name)
+            with self._lock:
+                self._unsaved[_digest(token)] = (name, hashed, ends_at)
+                if len(self._unsaved) > _MAX_REMEMBERED:
+                    del self._unsaved[next(iter(self._unsaved))]
         return token
 
     def user_of(self, token: str) -> str:
+        digest = _digest(token)
+        if digest in self._closed:
+            return ""
+        if unsaved := self._unsaved.get(digest):
+            name, hashed, ends_at = unsaved
+            holds = hashed and hashed == self._password_hash(name) and ends_at > time.time()
+            return name if holds else ""
         query = "SELECT user FROM sessions WHERE token_hash = ? AND ends_at > ?"
         with database.opened(self._path) as db:
-            found = db.execute(query, (_digest(token), time.time())).fetchone()
+            found = db.execute(query, (digest, time.time())).fetchone()
         return str(found[0]) if found else ""
 
     def close_session(self, token: str) -> None:
-        with database.opened(self._path) as db:
-            db.execute("DELETE FROM sessions WHERE token_hash = ?", (_digest(token),))
+        with self._lock:
+            self._unsaved.pop(_digest(token), None)
+        try:
+            with database.opened(self._path) as db:
+                db.execute("DELETE FROM sessions WHERE token_hash = ?", (_digest(token),))
+        except sqlite3.OperationalError:
+            self._closed.add(_digest(token))

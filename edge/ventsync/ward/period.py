@@ -9,24 +9,28 @@ import os
 import subprocess
 import sys
 import threading
-from datetime import UTC, datetime
+from datetime import datetime, timezone, tzinfo
 from pathlib import Path
 
 from ventsync.portable.errors import VentsyncError
 from ventsync.ward import database, history, topics
+from ventsync.ward.zone import find_zone
 
 MAX_REPORT_S = 300
+MIN_DRIFT_TOLD_S = 10
 _AT_ONCE = threading.BoundedSemaphore(2)
 
 
-def report(path: Path, bed: str, name: str, start_s: float, end_s: float) -> tuple[bytes, str]:
+def report(
+    path: Path, bed: str, name: str, start_s: float, end_s: float, zone: tzinfo
+) -> tuple[bytes, str]:
     """The page, and the content security policy to serve it with."""
     if not _AT_ONCE.acquire(blocking=False):
         raise VentsyncError("Two reports are being made. Try again in a moment.")
     try:
         done = subprocess.run(
             [sys.executable, "-m", "ventsync.ward.period"],
-            input=json.dumps([str(path), bed, name, start_s, end_s]).encode(),
+            input=json.dumps([str(path), bed, name, start_s, end_s, str(zone)]).encode(),
             capture_output=True,
             timeout=MAX_REPORT_S,
         )
@@ -41,16 +45,22 @@ def report(path: Path, bed: str, name: str, start_s: float, end_s: float) -> tup
     return page, policy.decode()
 
 
-def _write_report(path: str, bed: str, name: str, start_s: float, end_s: float) -> None:
+def _zero(clock: float, start_s: float, zone: tzinfo) -> datetime:
+    """Signal time 0, with the zone's offset at the start of the period."""
+    offset = datetime.fromtimestamp(clock + start_s, zone).utcoffset()
+    return datetime.fromtimestamp(clock, zone if offset is None else timezone(offset))
+
+
+def _write_report(path: str, bed: str, name: str, start_s: float, end_s: float, zone: str) -> None:
     from ventsync.report.contents import Contents
     from ventsync.report.page import content_security_policy, render
 
     with database.opened(Path(path)) as db:
         (recording,) = history.recordings(db, bed, name)
-        clock = recording.start_clock
+        clock = recording.start_clock_at(start_s)
         contents = Contents(
             label=bed,
-            start_clock=None if clock is None else datetime.fromtimestamp(clock, UTC).astimezone(),
+            start_clock=None if clock is None else _zero(clock, start_s, find_zone(zone)),
             start_s=start_s,
             end_s=end_s,
             settings=recording.settings,
@@ -59,6 +69,12 @@ def _write_report(path: str, bed: str, name: str, start_s: float, end_s: float) 
         if recording.behind_bytes:
             contents.warnings.append(
                 "Part of this recording has yet to arrive from the bed, so counts may be too low."
+            )
+        drift_s = (recording.start_clock_at(end_s) or 0.0) - (clock or 0.0)
+        if abs(drift_s) >= MIN_DRIFT_TOLD_S:
+            contents.remarks.append(
+                "Clock times count from the start of this period. By its end they are "
+                f"{abs(drift_s):,.0f} s {'behind' if drift_s > 0 else 'ahead of'} the ward's clock."
             )
         contents.remarks.append(
             "Made from the ward's copy of the log. The ward has waveforms only from while it "

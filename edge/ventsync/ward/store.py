@@ -1,24 +1,25 @@
-"""Writes what the beds send into the database, and deletes what has expired."""
+"""Writes what the beds send into the database."""
 
 import json
 import sqlite3
 import struct
 
 from ventsync.ward import topics
-from ventsync.ward.database import TREND_STEP_S
+from ventsync.ward.database import ARRIVAL_STEP_S, TREND_STEP_S
 from ventsync.ward.messages import BadMessage, BedState, Offer, Rows, Waveform, encode
 
 LOST_SAMPLE = -32768
 CLOCK_TOLERANCE_S = 3.0
-DAY_S = 86400.0
-# How far a file was stored is remembered this long after its bed last offered it, so that
-# expired rows are not sent again.
-REMEMBER_S = 365 * DAY_S
-_EXPIRE_SLICE_S = 3600.0
+# Samples may come a breath late, but never early. So a small lag must last before it is drift.
+MAX_LAG_S = 30.0
+LAG_LASTS_S = 60.0
 
 
 class Store:
-    """The caller commits. Nothing is cached, so a rollback leaves nothing out of step."""
+    """The caller commits. Nothing is cached, so a rollback leaves nothing out of step.
+
+    `now` is the time of arrival, by retention.SteadyClock.
+    """
 
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
@@ -33,21 +34,25 @@ class Store:
                 (recording, rows.table),
             ).fetchone()
         ) or (None, columns, 0)
-        if columns != known_columns:
+        if f"{columns}\t".startswith(f"{known_columns}\t"):
+            if columns != known_columns:
+                db.execute("UPDATE files SET columns = ? WHERE id = ?", (columns, file))
+        elif not known_columns.startswith(f"{columns}\t"):
             raise BadMessage(f"the columns of {rows.table} changed within a recording")
         if rows.end <= stored_bytes:
             return
         if file is None:
-            file = db.execute(
-                "INSERT INTO files (recording, name, columns) VALUES (?, ?, ?)",
-                (recording, rows.table, columns),
-            ).lastrowid
+            query = "INSERT INTO files (recording, name, columns) VALUES (?, ?, ?)"
+            file = db.execute(query, (recording, rows.table, columns)).lastrowid or 0
         time_at = rows.columns.index(topics.TABLES[rows.table])
         new = [pair for pair in zip(rows.offsets, rows.rows) if pair[0] >= stored_bytes]
+        times_s = [float(row[time_at]) for _, row in new]
         db.executemany(
             "INSERT OR IGNORE INTO log_rows VALUES (?, ?, ?, ?)",
-            [(file, float(row[time_at]), offset, "\t".join(row)) for offset, row in new],
+            [(file, time_s, offset, "\t".join(row)) for time_s, (offset, row) in zip(times_s, new)],
         )
+        if new:
+            self._arrived("log_rows", now, file, min(times_s), max(times_s), new[0][0], new[-1][0])
         if rows.table == "index" and "ai_percent" in rows.columns:
             ai_at = rows.columns.index("ai_percent")
             self._add_trend(recording, [(row[time_at], row[ai_at]) for _, row in new])
@@ -58,46 +63,44 @@ class Store:
     def add_waveform(self, bed: str, chunk: Waveform, now: float) -> None:
         values = chunk.flow_lpm + chunk.pressure_cmh2o
         tenths = [LOST_SAMPLE if value is None else round(value * 10) for value in values]
+        recording = self._recording(bed, chunk.recording, now)
         self._db.execute(
             "INSERT OR IGNORE INTO waveform VALUES (?, ?, ?, ?)",
-            (
-                self._recording(bed, chunk.recording, now),
-                chunk.start_s,
-                chunk.rate_hz,
-                struct.pack(f"<{len(tenths)}h", *tenths),
-            ),
+            (recording, chunk.start_s, chunk.rate_hz, struct.pack(f"<{len(tenths)}h", *tenths)),
         )
+        self._arrived("waveform", now, recording, chunk.start_s, chunk.start_s, 0, 0)
 
-    def add_state(self, bed: str, state: BedState, taken_at: float) -> None:
+    def add_state(self, bed: str, state: BedState, taken_at: float, now: float) -> None:
         """Keeps the last state for a restart, and ties the recording to this server's clock."""
         self._db.execute(
-            "INSERT OR REPLACE INTO beds VALUES (?, ?, ?, 0)",
-            (bed, taken_at, encode(state).decode()),
+            "INSERT OR REPLACE INTO beds VALUES (?, ?, ?, 0, ?)",
+            (bed, taken_at, encode(state).decode(), now),
         )
-        if state.recording:
-            # A bed may have no clock. Its signal time stands still while no samples come.
-            self._db.execute(
-                "UPDATE recordings SET ward_clock = :clock WHERE id = :id AND "
-                "(ward_clock IS NULL OR :flowing AND abs(ward_clock - :clock) > :tolerance)",
-                {
-                    "id": self._recording(bed, state.recording, taken_at),
-                    "clock": taken_at - state.time_s,
-                    "flowing": state.link == "ok",
-                    "tolerance": CLOCK_TOLERANCE_S,
-                },
-            )
-
-    def add_bed(self, bed: str) -> None:
-        self._db.execute("INSERT OR IGNORE INTO beds (name) VALUES (?)", (bed,))
+        if not state.recording:
+            return
+        recording, clock = self._recording(bed, state.recording, now), taken_at - state.time_s
+        if state.link == "ok":
+            self._follow_clock(recording, state.time_s, clock, now)
+        else:  # signal time stands still while no samples come, so this is only a first guess
+            query = "UPDATE recordings SET ward_clock = ? WHERE id = ? AND ward_clock IS NULL"
+            self._db.execute(query, (clock, recording))
 
     def put_away(self, bed: str) -> None:
+        self._add_bed(bed)
         self._db.execute("UPDATE beds SET put_away = 1 WHERE name = ?", (bed,))
 
+    def set_removed(self, bed: str, removed: bool) -> None:
+        self._db.execute("DELETE FROM removed_beds WHERE name = ?", (bed,))
+        if removed:
+            self._db.execute("INSERT INTO removed_beds VALUES (?)", (bed,))
+
+    def removed_beds(self) -> set[str]:
+        return {name for (name,) in self._db.execute("SELECT name FROM removed_beds")}
+
     def add_offer(self, bed: str, offer: Offer, now: float) -> dict[str, int]:
-        """Notes the recording's description, and returns how far each of its files is stored."""
+        """Notes the recording's description, and returns its `ends`."""
         recording = self._recording(bed, offer.recording, now)
-        query = "SELECT name, stored_bytes FROM files WHERE recording = ?"
-        ends = dict(self._db.execute(query, (recording,)))
+        ends = self.ends(bed, offer.recording)
         described = (offer.start_clock, offer.closed, json.dumps(offer.settings))
         self._db.execute(
             "UPDATE recordings SET bed_clock = ?, closed = ?, settings = ?, behind_bytes = ?, "
@@ -106,42 +109,50 @@ class Store:
         )
         return ends
 
-    def recordings(self) -> list[int]:
-        return [each for (each,) in self._db.execute("SELECT id FROM recordings")]
+    def ends(self, bed: str, recording: str) -> dict[str, int]:
+        """How far each of the recording's files is stored."""
+        return dict(
+            self._db.execute(
+                "SELECT name, stored_bytes FROM files WHERE recording = "
+                "(SELECT id FROM recordings WHERE bed = ? AND name = ?)",
+                (bed, recording),
+            )
+        )
 
-    def expire(self, recording: int, now: float, rows_s: float, waveform_s: float) -> bool:
-        """Deletes a slice of what is older than its retention. True if more may be left."""
-        db = self._db
-        # A start that is unknown, or by the bed's clock in the future, is when we first heard.
-        start, stored_at, offered_at = db.execute(
-            "SELECT coalesce(ward_clock, min(bed_clock, first_heard_at), first_heard_at), "
-            "last_stored_at, last_offered_at FROM recordings WHERE id = ?",
+    def _follow_clock(self, recording: int, time_s: float, clock: float, now: float) -> None:
+        """Corrects drift from `time_s` on, so that nothing earlier moves."""
+        db, insert = self._db, "INSERT OR REPLACE INTO clocks VALUES (?, ?, ?, ?)"
+        found = db.execute(
+            "SELECT start_clock, late_since_s FROM clocks JOIN recordings ON id = recording "
+            "WHERE recording = ? ORDER BY time_s DESC LIMIT 1",
             (recording,),
         ).fetchone()
+        if not found:
+            db.execute(insert, (recording, 0.0, clock, now))
+            return
+        lag_s, late_since_s = clock - found[0], None
+        if abs(lag_s) > CLOCK_TOLERANCE_S:
+            late_since_s = time_s if found[1] is None else found[1]
+            if not 0 < lag_s < MAX_LAG_S or time_s - late_since_s >= LAG_LASTS_S:
+                db.execute(insert, (recording, time_s, clock, now))
+                late_since_s = None
+        if late_since_s != found[1]:
+            query = "UPDATE recordings SET late_since_s = ? WHERE id = ?"
+            db.execute(query, (late_since_s, recording))
 
-        def limit_s(keep_s: float) -> float:
-            return float("inf") if stored_at < now - rows_s else float(now - keep_s - start)
+    def _arrived(self, kind: str, now: float, source: int, *span: float) -> None:
+        """Notes the first and last time, and the first and last position, for retention."""
+        self._db.execute(
+            "INSERT INTO arrivals VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (kind, at, source) "
+            "DO UPDATE SET first_s = min(first_s, excluded.first_s), "
+            "last_s = max(last_s, excluded.last_s), "
+            "first_position = min(first_position, excluded.first_position), "
+            "last_position = max(last_position, excluded.last_position)",
+            (kind, int(now // ARRIVAL_STEP_S) * ARRIVAL_STEP_S, source, *span),
+        )
 
-        more = self._delete("waveform", "recording", recording, limit_s(min(waveform_s, rows_s)))
-        more |= self._delete("trend", "recording", recording, limit_s(rows_s))
-        for (file,) in db.execute("SELECT id FROM files WHERE recording = ?", (recording,)):
-            more |= self._delete("log_rows", "file", file, limit_s(rows_s))
-        if not more and max(stored_at, offered_at) < now - max(REMEMBER_S, rows_s):
-            db.execute("DELETE FROM files WHERE recording = ?", (recording,))
-            db.execute("DELETE FROM recordings WHERE id = ?", (recording,))
-        return more
-
-    def expire_states(self, now: float, keep_s: float) -> None:
-        self._db.execute("UPDATE beds SET state = NULL WHERE heard_at < ?", (now - keep_s,))
-
-    def _delete(self, table: str, key: str, value: int, before_s: float) -> bool:
-        where = f"FROM {table} WHERE {key} = ?"
-        (first_s,) = self._db.execute(f"SELECT min(time_s) {where}", (value,)).fetchone()
-        if first_s is None or first_s >= before_s:
-            return False
-        until_s = min(before_s, first_s + _EXPIRE_SLICE_S)
-        self._db.execute(f"DELETE {where} AND time_s < ?", (value, until_s))
-        return bool(until_s < before_s)
+    def _add_bed(self, bed: str) -> None:
+        self._db.execute("INSERT OR IGNORE INTO beds (name) VALUES (?)", (bed,))
 
     def _add_trend(self, recording: int, points: list[tuple[str, str]]) -> None:
         steps: dict[int, float] = {}
@@ -163,7 +174,7 @@ class Store:
         query = "SELECT id FROM recordings WHERE bed = ? AND name = ?"
         if found := self._db.execute(query, (bed, name)).fetchone():
             return int(found[0])
-        self.add_bed(bed)
+        self._add_bed(bed)
         self._db.execute(
             "INSERT INTO recordings (bed, name, first_heard_at, last_offered_at, last_stored_at) "
             "VALUES (?, ?, ?, ?, ?)",

@@ -46,7 +46,8 @@ def read_mark(folder: Path, unit: str, bed: str) -> str:
 def _may_leave(setting: dict[str, str]) -> bool:
     """The mode, and numbers in the units of ventilation: no free text, weight, age or number."""
     name, value = setting.get("name", ""), setting.get("value", "")
-    return name == "mode" or bool(_SETTING_NAME.fullmatch(name) and _NUMBER.fullmatch(value))
+    plain = not value or _NUMBER.fullmatch(value)  # an empty value ends a setting
+    return name == "mode" or bool(_SETTING_NAME.fullmatch(name) and plain)
 
 
 class Tail:

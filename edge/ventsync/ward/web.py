@@ -2,13 +2,16 @@
 
 import math
 import sqlite3
+import threading
 import time
 from collections.abc import Iterator
+from datetime import datetime, timedelta, tzinfo
 from pathlib import Path
 from typing import Any
 
 from flask import Flask, Response, abort, g, render_template, request, send_from_directory
 from flask.typing import ResponseReturnValue
+from waitress.channel import ClientDisconnected
 from werkzeug.exceptions import HTTPException
 
 from ventsync.log.tables import text_cell
@@ -20,12 +23,16 @@ from ventsync.ward.board import STATUSES, Board
 from ventsync.ward.collector import Collector
 from ventsync.ward.history import StoredRecording
 from ventsync.ward.messages import MAX_TIME_S
+from ventsync.ward.readings import RECENT_S, readings
 
 PAGE = Path(__file__).parent / "page"
 TILE_TREND_S = 1800
 LIVE_S = 45.0
 MAX_RECORDINGS = 100
 MAX_EPISODES = 500
+MAX_CLOCKS = 2000
+MAX_DOWNLOADS = 12
+MAX_DOWNLOAD_S = 900.0
 # Not left to the system's table of types: a wrong entry there would stop the page's scripts.
 _ASSET_TYPES = {".js": "text/javascript", ".css": "text/css"}
 _WORDS = {
@@ -45,27 +52,38 @@ def _seconds(name: str, default: float) -> float:
 
 
 def _described(recording: StoredRecording, span_s: tuple[float, float]) -> dict[str, Any]:
+    episodes = recording.episodes()[:MAX_EPISODES]
+    for episode in episodes:
+        start_s = episode["start_s"]
+        clock = None if start_s is None else recording.start_clock_at(start_s)
+        episode["clock"] = None if clock is None else clock + start_s
     return {
         "recording": recording.name,
-        "start_clock": recording.start_clock,
+        "start_clock": recording.start_clock_at(span_s[0]),
         "closed": recording.closed,
         "behind_bytes": recording.behind_bytes,
         "first_s": span_s[0],
         "last_s": span_s[1],
         "threshold_percent": recording.settings.get("alarm.ai_percent"),
-        "episodes": recording.episodes()[:MAX_EPISODES],
+        "episodes": episodes,
     }
 
 
 class Routes:
-    def __init__(self, unit: str, board: Board, collector: Collector, path: Path) -> None:
+    def __init__(
+        self, unit: str, board: Board, collector: Collector, path: Path, zone: tzinfo
+    ) -> None:
         self._unit = unit
         self._board = board
         self._collector = collector
         self._path = path
+        self._zone = zone
+        self._downloads = threading.BoundedSemaphore(MAX_DOWNLOADS)
 
     def page(self) -> ResponseReturnValue:
-        return render_template("ward.html", unit=self._unit, user=g.user, words=_WORDS)
+        offset = datetime.now(self._zone).utcoffset() or timedelta()
+        words = _WORDS | {"zone": str(self._zone), "zone_s": offset.total_seconds()}
+        return render_template("ward.html", unit=self._unit, user=g.user, words=words)
 
     def asset(self, name: str) -> ResponseReturnValue:
         kind = _ASSET_TYPES.get(Path(name).suffix) or abort(404)
@@ -104,20 +122,29 @@ class Routes:
     def live(self, bed: str, name: str) -> ResponseReturnValue:
         self._require(bed)
         chunks = self._board.chunks(bed, name, _seconds("after_s", -1.0))
-        events, breath = [], None
+        state = self._board.states().get(bed)
+        now_s = state.time_s if state and state.recording == name else math.inf
         with database.opened(self._path) as db:
-            for recording in history.recordings(db, bed, name):
-                since_s = (recording.span_s() or (0.0, 0.0))[1] - LIVE_S
-                method = recording.settings.get("alarm.method", ANALYSIS["alarm.method"][0])
-                rows = recording.rows("events", since_s)
-                events = [row for row in rows if row.get("method") == method]
-                breath = [None, *recording.rows("breaths", since_s)][-1]
-        return {"chunks": [vars(chunk) for chunk in chunks], "events": events, "breath": breath}
+            found = history.recordings(db, bed, name)
+
+            def rows(table: str, start_s: float) -> list[dict[str, str]]:
+                """The database has what came before a restart, and the board what it refused."""
+                both = [row for recording in found for row in recording.rows(table, start_s)]
+                both += self._board.rows(bed, name, table, start_s)
+                once = {tuple(row.values()): row for row in both}
+                return sorted(once.values(), key=lambda row: float(row[topics.TABLES[table]]))
+
+            settings = found[0].settings if found else {}
+            method = settings.get("alarm.method", ANALYSIS["alarm.method"][0])
+            events = [row for row in rows("events", now_s - LIVE_S) if row.get("method") == method]
+            recent = readings(rows("breaths", now_s - RECENT_S), rows("vent_settings", 0.0))
+        return {"chunks": [vars(chunk) for chunk in chunks], "events": events, "readings": recent}
 
     def trend(self, bed: str, name: str) -> ResponseReturnValue:
         with database.opened(self._path) as db:
             recording = self._recording(db, bed, name)
-            return recording.trend(*self._period(recording), 480)
+            trend = recording.trend(*self._period(recording), 480)
+            return {**trend, "clocks": recording.clocks(MAX_CLOCKS)}
 
     def table(self, bed: str, name: str, table: str) -> ResponseReturnValue:
         if table not in topics.TABLES:
@@ -127,17 +154,25 @@ class Routes:
             columns = self._recording(db, bed, name).columns(table)
 
         def lines() -> Iterator[str]:
+            deadline_s = time.monotonic() + MAX_DOWNLOAD_S
             block = [",".join(columns) + "\n"] if columns else []
             with database.opened(self._path) as db:
                 for recording in history.recordings(db, bed, name):
                     for row in recording.rows(table, start_s, end_s):
-                        block.append(",".join(map(text_cell, row.values())) + "\n")
+                        block.append(",".join(text_cell(row[each]) for each in columns) + "\n")
                         if len(block) == 1000:
                             yield "".join(block)
                             block = []
+                            if time.monotonic() > deadline_s:
+                                # Closes without the last chunk, so the client knows it was cut.
+                                raise ClientDisconnected
             yield "".join(block)
 
-        return Response(lines(), mimetype="text/csv")
+        if not self._downloads.acquire(blocking=False):
+            abort(503, f"{MAX_DOWNLOADS} downloads are running. Try again in a moment.")
+        response = Response(lines(), mimetype="text/csv")
+        response.call_on_close(self._downloads.release)
+        return response
 
     def report(self, bed: str, name: str) -> ResponseReturnValue:
         with database.opened(self._path) as db:
@@ -145,7 +180,7 @@ class Routes:
         if start_s == end_s:
             abort(400, "Nothing is stored for that period.")
         try:
-            page, policy = period.report(self._path, bed, name, start_s, end_s)
+            page, policy = period.report(self._path, bed, name, start_s, end_s, self._zone)
         except VentsyncError as error:
             abort(503, str(error))
         return Response(page, mimetype="text/html", headers={"Content-Security-Policy": policy})

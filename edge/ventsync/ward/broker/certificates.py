@@ -1,6 +1,7 @@
 """A private certificate authority, and the broker's certificate signed by it."""
 
 import ipaddress
+import secrets
 from datetime import UTC, datetime, timedelta
 
 from cryptography import x509
@@ -13,6 +14,7 @@ from ventsync.portable.errors import SettingError
 # A Pi without a clock wakes up in the past, and must still accept the certificate.
 VALID_FROM = datetime(1970, 1, 1, tzinfo=UTC)
 VALID_DAYS = 3650
+AUTHORITY_NAME = "ventsync ward authority"
 _PEM = serialization.Encoding.PEM
 
 
@@ -30,6 +32,18 @@ def _name(text: str) -> x509.Name:
     return x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, text)])
 
 
+def hosts_of(certificate: bytes) -> list[str]:
+    """The hosts of a broker's certificate that `issue` made."""
+    try:
+        found = x509.load_pem_x509_certificate(certificate)
+    except ValueError:
+        raise SettingError("the broker's certificate is damaged") from None
+    if AUTHORITY_NAME not in found.issuer.rfc4514_string():
+        raise SettingError("the broker's certificate is your own; ask its authority for a new one")
+    names = found.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+    return [str(name.value) for name in names]
+
+
 def issue(hosts: list[str]) -> tuple[bytes, bytes, bytes]:
     """The authority's certificate, the broker's, and the broker's key.
 
@@ -38,7 +52,7 @@ def issue(hosts: list[str]) -> tuple[bytes, bytes, bytes]:
     names = x509.SubjectAlternativeName([_host_name(host) for host in hosts])
     authority_key = ec.generate_private_key(ec.SECP256R1())
     broker_key = ec.generate_private_key(ec.SECP256R1())
-    authority = _name("ventsync ward authority")
+    authority = _name(f"{AUTHORITY_NAME} {secrets.token_hex(4)}")  # unlike the one it may follow
 
     def begun(subject: x509.Name, key: ec.EllipticCurvePrivateKey) -> x509.CertificateBuilder:
         signs = key is authority_key

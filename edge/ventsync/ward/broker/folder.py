@@ -11,13 +11,16 @@ from pathlib import Path
 from string import Template
 
 from ventsync.portable.errors import SettingError, VentsyncError
-from ventsync.ward.broker.certificates import issue
+from ventsync.ward.broker.certificates import hosts_of, issue
 from ventsync.ward.topics import checked_name
 
 SETTINGS = "ward.toml"
 CONFIGURATION = "mosquitto.conf"
 AUTHORITY = "ca.crt"
 PASSWORDS = "passwords"
+CERTIFICATE = "broker.crt"
+KEY = "broker.key"
+RENEWAL = "renewal.json"
 _LOOPBACK = ["localhost", "127.0.0.1", "::1"]
 
 
@@ -45,6 +48,9 @@ def _write(path: Path, content: bytes, mode: int) -> None:
         file.flush()
         os.fsync(file.fileno())
     os.chmod(file.name, mode)
+    with contextlib.suppress(FileNotFoundError, PermissionError):
+        old = path.stat()  # root may be at work in another user's folder
+        os.chown(file.name, old.st_uid, old.st_gid)
     if mode == 0o640:  # a secret of the broker, which as a service has a user of its own
         with contextlib.suppress(LookupError, PermissionError):
             shutil.chown(file.name, group="mosquitto")
@@ -68,8 +74,8 @@ def set_up(folder: Path, hosts: list[str], unit: str, port: int, loopback: bool 
     configuration = _filled(CONFIGURATION, folder=folder, port=port, address=address)
     _write(folder / CONFIGURATION, configuration, 0o644)
     _write(folder / AUTHORITY, authority, 0o644)
-    _write(folder / "broker.crt", certificate, 0o644)
-    _write(folder / "broker.key", key, 0o640)
+    _write(folder / CERTIFICATE, certificate, 0o644)
+    _write(folder / KEY, key, 0o640)
     _write(folder / "acl.conf", _filled("acl.conf", unit=unit), 0o640)
     _write(folder / PASSWORDS, b"", 0o640)
     username = f"server/{unit}"
@@ -77,6 +83,40 @@ def set_up(folder: Path, hosts: list[str], unit: str, port: int, loopback: bool 
     texts = {"host": hosts[0], "unit": unit, "username": username, "password": password}
     quoted = {name: toml_text(text) for name, text in texts.items()}
     _write(folder / SETTINGS, _filled(SETTINGS, port=port, **quoted), 0o600)
+
+
+def begin_renewal(folder: Path) -> None:
+    """Adds a new authority to ca.crt, beside the old one. The broker goes on as it is.
+
+    The old authority's key was not kept, so each bed needs the new file before the broker changes.
+    """
+    logins(folder)
+    if not (folder / RENEWAL).exists():
+        made = issue(hosts_of((folder / CERTIFICATE).read_bytes()))
+        files = {name: each.decode() for name, each in zip((AUTHORITY, CERTIFICATE, KEY), made)}
+        _write(folder / RENEWAL, json.dumps({"version": 1, **files}).encode(), 0o600)
+    trusted, new = (folder / AUTHORITY).read_bytes(), _renewal(folder)[AUTHORITY]
+    if new not in trusted:
+        _write(folder / AUTHORITY, trusted.rstrip() + b"\n" + new, 0o644)
+
+
+def finish_renewal(folder: Path) -> None:
+    """Gives the broker its new certificate. If this is cut short, it can be run again."""
+    if not (folder / RENEWAL).exists():
+        raise SettingError("no renewal has begun; run `ventsync ward renew` first")
+    begin_renewal(folder)
+    files = _renewal(folder)
+    _write(folder / KEY, files[KEY], 0o640)
+    _write(folder / CERTIFICATE, files[CERTIFICATE], 0o644)
+    (folder / RENEWAL).unlink()
+
+
+def _renewal(folder: Path) -> dict[str, bytes]:
+    try:
+        files = json.loads((folder / RENEWAL).read_bytes())
+        return {name: files[name].encode() for name in (AUTHORITY, CERTIFICATE, KEY)}
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise SettingError(f"{folder / RENEWAL} is damaged; delete it, and begin again") from None
 
 
 def _entries(path: Path) -> dict[str, str]:

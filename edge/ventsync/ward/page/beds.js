@@ -6,8 +6,10 @@ export const beds = new Map();
 export const server = { answer: null, heard: null };
 
 // The steady clock stops while a laptop sleeps, and the wall clock can be set back.
-const stamp = () => ({ steady: performance.now(), wall: Date.now() });
+export const stamp = () => ({ steady: performance.now(), wall: Date.now() });
 export const since_s = (then) => Math.max(performance.now() - then.steady, Date.now() - then.wall) / 1000;
+
+export const serverClock = () => (server.heard ? server.answer.clock + since_s(server.heard) : Date.now() / 1000);
 
 export async function pollBeds() {
   const asked = stamp();

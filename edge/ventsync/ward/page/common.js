@@ -3,6 +3,7 @@
 export const byId = (id) => document.getElementById(id);
 export const WORDS = JSON.parse(byId("words").textContent);
 const REQUEST_LIMIT_MS = 5000;
+export const FROM_PAGE = { "X-Ventsync-Page": "1" }; // or a 401 would open the browser's own dialog
 
 export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
@@ -18,7 +19,7 @@ export const recordingUrl = (root, bed, recording) => `${bedUrl(root, bed)}/reco
 export const bedLink = (bed) => `#bed=${encodeURIComponent(bed)}`;
 
 export async function getJson(url) {
-  const response = await fetch(url, { signal: AbortSignal.timeout(REQUEST_LIMIT_MS) });
+  const response = await fetch(url, { headers: FROM_PAGE, signal: AbortSignal.timeout(REQUEST_LIMIT_MS) });
   if (response.status === 401) location.assign("login");
   if (!response.ok) throw new Error(`${url}: ${response.status}`);
   return response.json();
@@ -49,20 +50,6 @@ export function duration(seconds) {
   if (whole < 60) return `${whole} s`;
   if (minutes < 60) return `${minutes} min`;
   return hours < 48 ? `${hours} h ${minutes % 60} min` : `${Math.floor(hours / 24)} days`;
-}
-
-const TIME = { hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
-const FORMATS = {
-  minute: new Intl.DateTimeFormat(undefined, TIME),
-  second: new Intl.DateTimeFormat(undefined, { ...TIME, second: "2-digit" }),
-  day: new Intl.DateTimeFormat(undefined, { ...TIME, day: "numeric", month: "short" }),
-};
-export const clockText = (clock, form) => FORMATS[form].format(clock * 1000);
-
-/** A time in a recording: by the clock where that is known, or else since its start. */
-export function timeText(recording, time_s, form) {
-  if (recording.start_clock === null) return `+${duration(time_s)}`;
-  return clockText(recording.start_clock + time_s, form);
 }
 
 export function sentence(name) {

@@ -1,7 +1,8 @@
 // The table of a bed's alarms, the newest first.
 
-import { byId, conditionLook, conditionWords, duration, element, timeText } from "./common.js";
+import { byId, conditionLook, conditionWords, duration, element } from "./common.js";
 import { recordingWords, reportUrl } from "./period.js";
+import { clockText } from "./times.js";
 
 const CONTEXT_S = 300; // an episode's report shows this much before and after it
 const VALUES = {
@@ -26,7 +27,7 @@ function addEpisode(body, bed, recording, episode, live) {
   const row = body.insertRow();
   for (const content of [
     badge,
-    start_s === null ? "earlier" : timeText(recording, start_s, "day"),
+    start_s === null ? "earlier" : episode.clock === null ? `+${duration(start_s)}` : clockText(episode.clock, "day"),
     lasted(recording, episode, live),
     Object.hasOwn(VALUES, condition) && Number.isFinite(value) ? VALUES[condition](value) : "",
     pauses ? `${pauses}×` : "",

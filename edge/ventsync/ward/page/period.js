@@ -1,6 +1,7 @@
 // The chart of a whole recording, on which the period of a report is chosen.
 
-import { API, PAGE, byId, conditionLook, duration, element, getJson, recordingUrl, timeText, trendPaths } from "./common.js";
+import { API, PAGE, byId, conditionLook, duration, element, getJson, recordingUrl, trendPaths } from "./common.js";
+import { clockOf, fromZone, signalTime, timeText, zone_s } from "./times.js";
 
 const [LEFT, RIGHT, TOP, BOTTOM, LANE] = [40, 10, 12, 22, 8];
 const TICKS_S = [30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, 86400, 604800, 2592000];
@@ -32,7 +33,7 @@ export async function showPeriod(name, stored) {
   const fetched = await getJson(`${recordingUrl(PAGE, name, wanted.recording)}/trend`);
   if (recordings !== stored) return;
   if (recording && recording.recording !== wanted.recording) choice = { last_s: DEFAULT_S };
-  [recording, trend] = [wanted, fetched];
+  [recording, trend] = [{ ...wanted, clocks: fetched.clocks }, fetched];
   const select = byId("recording");
   if (document.activeElement !== select) {
     select.replaceChildren(...stored.map((each) => element("option", recordingWords(each), { value: each.recording })));
@@ -59,14 +60,19 @@ const span_s = () => Math.max(1, recording.last_s - recording.first_s);
 const plotWidth = () => chart.clientWidth - LEFT - RIGHT;
 const within = (time_s) => Math.min(recording.last_s, Math.max(recording.first_s, time_s));
 const x = (time_s) => LEFT + (plotWidth() * (within(time_s) - recording.first_s)) / span_s();
-const zone_s = (clock) => -60 * new Date(clock * 1000).getTimezoneOffset();
 
 function drawTimes(bottom) {
   const step_s = TICKS_S.find((each) => (each / span_s()) * plotWidth() > 110) ?? span_s();
-  const shift_s = recording.start_clock === null ? 0 : recording.start_clock + zone_s(recording.start_clock);
   const form = span_s() > 86400 ? "day" : step_s < 60 ? "second" : "minute";
-  const first_s = Math.ceil((recording.first_s + shift_s) / step_s) * step_s - shift_s;
-  for (let time_s = first_s; time_s <= recording.last_s; time_s += step_s) {
+  // How far a time is from the nearest round one on the clock, which drifts against the signal.
+  const past_s = (time_s) => {
+    const clock = clockOf(recording, time_s);
+    const shown_s = recording.start_clock === null ? time_s : clock + zone_s(clock);
+    return shown_s - Math.round(shown_s / step_s) * step_s;
+  };
+  for (let near_s = recording.first_s; near_s <= recording.last_s + step_s; near_s += step_s) {
+    const time_s = near_s - past_s(near_s);
+    if (time_s !== within(time_s)) continue;
     add("path", { class: "grid", d: `M${x(time_s)},${TOP}V${bottom}` });
     const anchor = x(time_s) > LEFT + plotWidth() - 30 ? "end" : "middle";
     add("text", { x: x(time_s), y: chart.clientHeight - 6, "text-anchor": anchor }, timeText(recording, time_s + 0.01, form));
@@ -103,7 +109,7 @@ function draw() {
 
 function showControls(start_s, end_s) {
   for (const [id, time_s] of [["from", choice.start_s ?? start_s], ["to", choice.end_s ?? end_s]]) {
-    const clock = recording.start_clock + time_s;
+    const clock = clockOf(recording, time_s);
     byId(id).parentElement.hidden = recording.start_clock === null;
     if (document.activeElement === byId(id)) continue;
     byId(id).value = new Date((clock + zone_s(clock)) * 1000).toISOString().slice(0, 19);
@@ -140,7 +146,7 @@ byId("presets").addEventListener("click", ({ target }) => {
 });
 for (const id of ["from", "to"]) {
   byId(id).addEventListener("change", () => {
-    const typed_s = (each) => new Date(byId(each).value).getTime() / 1000 - recording.start_clock;
+    const typed_s = (each) => signalTime(recording, fromZone(Date.parse(`${byId(each).value}Z`) / 1000));
     const [start_s, end_s] = [typed_s("from"), typed_s("to")];
     if (Number.isFinite(start_s + end_s)) choose({ start_s, end_s });
   });

@@ -1,9 +1,10 @@
 // Starts the page, and keeps its header and footer true.
 
 import { openBed, showBed } from "./bed.js";
-import { beds, describe, pollBeds, pollTrends, server, since_s } from "./beds.js";
-import { bedLink, byId, clockText, duration, element, repeat, setText } from "./common.js";
+import { beds, describe, pollBeds, pollTrends, server, serverClock, since_s } from "./beds.js";
+import { bedLink, byId, duration, element, repeat, setText } from "./common.js";
 import { focusTile, showTiles } from "./tiles.js";
+import { clockText, zoneText } from "./times.js";
 
 const POLL_MS = 200;
 const TRENDS_MS = 10000;
@@ -47,8 +48,12 @@ function problem(hidden) {
   const silent_s = server.heard ? since_s(server.heard) : performance.now() / 1000;
   if (silent_s > SERVER_LOST_S) return `No answer from the ward server for ${duration(silent_s)}. Nothing here is live.`;
   if (server.answer?.broker_problem) return `No bed can be heard: ${server.answer.broker_problem}.`;
-  if (server.answer?.store_problem) return `The history is incomplete. The server ${server.answer.store_problem}.`;
-  return hidden ? `The search hides ${hidden} ${hidden > 1 ? "beds" : "bed"} in alarm or silent.` : "";
+  const { store_problem, certificate_problem } = server.answer ?? {};
+  return [
+    hidden && `The search hides ${hidden} ${hidden > 1 ? "beds" : "bed"} in alarm or silent.`,
+    store_problem && `The history is incomplete. The server ${store_problem}. The tiles are live.`,
+    certificate_problem && `Tell the engineer that ${certificate_problem}.`,
+  ].filter(Boolean).join(" ");
 }
 
 function showFooter() {
@@ -72,7 +77,8 @@ function show() {
   byId("banner").hidden = !banner;
   byId("empty").hidden = shown.length > 0 || !server.answer;
   setText(byId("empty"), search ? "No bed has that name." : "No bed is sending to this unit.");
-  setText(byId("clock"), clockText(Date.now() / 1000, "second"));
+  setText(byId("clock"), clockText(serverClock(), "second"));
+  setText(byId("zone"), zoneText(serverClock()));
   showCounts(present);
   showFooter();
   showBed();
