@@ -2,15 +2,19 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
+from datetime import timedelta
+from zoneinfo import ZoneInfo
 
 import pytest
 
+from tests.analyze.waves import breath_wave, pb_text
 from tests.report.made_up import data_of, text_of
 from ventsync.cli.main import main
-from ventsync.log.recording import list_recordings
+from ventsync.log.recording import Recording, list_recordings
 from ventsync.portable.results import AlarmChange
 from ventsync.report import episode_writer
 from ventsync.report.episodes import EpisodeReports
@@ -68,7 +72,9 @@ def assert_agrees(page, summary):
     main_method = summary["methods"][summary["alarm_method"]]
     counts = {name: sum(each) for name, each in data_of(page)["trends"]["events"]["counts"].items()}
     assert counts == {name: count for name, count in main_method["events"].items() if count}
-    assert f"in {main_method['breaths']:,} breath" in text_of(page, "summary")
+    cycles = main_method["breaths"] + main_method["events"]["ineffective_effort"]
+    assert f"{main_method['counted_events']:,} event" in text_of(page, "counts")
+    assert f"in {cycles:,} breath" in text_of(page, "counts")
     assert data_of(page)["end_s"] == pytest.approx(summary["duration_s"], abs=0.01)
 
 
@@ -90,6 +96,32 @@ def test_a_period_keeps_the_recordings_own_times(report, waveform):
     assert (data["start_s"], data["end_s"]) == (60, 150)
     assert [block[0] for block in data["waveform"]["blocks"]] == [60, 120]
     assert data_of(report(waveform, "--to", "2d"))["end_s"] == pytest.approx(300)
+
+
+def test_clock_times_zone_and_body_weight(run, report, logged, waveform):
+    zero = Recording(logged).start_clock.astimezone(ZoneInfo("Asia/Tokyo"))
+    start, end = (zero.replace(second=0, microsecond=0) + timedelta(minutes=n) for n in (2, 5))
+    period = ["--from", f"{start:%H:%M}", "--to", f"{end:%Y-%m-%dT%H:%M}"]
+    page = report(logged, *period, "--time-zone=Asia/Tokyo", "--height-cm=172.4", "--sex=male")
+    assert data_of(page)["start_s"] == pytest.approx((start - zero).total_seconds())
+    assert re.search(f"{start:%H:%M}:00 to .*{end:%H:%M}:00 JST", text_of(page, "summary"))
+    assert "predicted weight 68.2 kg" in text_of(page, "summary")
+    assert "mL/kg" in text_of(page, "at-end")
+    assert "mL/kg" not in text_of(report(logged))
+    for flags, words in [
+        (["--from=07:00"], "has no clock"),
+        (["--time-zone=UTC"], "whose clock has a time zone"),
+        (["--sex=male"], "both --height-cm and --sex"),
+    ]:
+        assert words in run("report", waveform, *flags)[2]
+
+
+def test_a_gap_guessed_from_breath_numbers_is_not_shown_as_fact(report, tmp_path):
+    for name, number in (("1.txt", 1), ("2.txt", 913)):
+        (tmp_path / name).write_text(pb_text([breath_wave()] * 12, number))
+    page = report(tmp_path / "1.txt", tmp_path / "2.txt")
+    assert "1 min 36 s recorded Times after 0:00:48 are estimates" in text_of(page, "summary")
+    assert "about 1 h | Between files; length estimated" in text_of(page, "gaps")
 
 
 def test_the_page_names_the_file_as_text_and_not_its_folder(report, waveform, tmp_path):

@@ -41,10 +41,10 @@ def test_first_screen(page):
     assert text_of(page, "usable") == "100%"
     summary = text_of(page, "summary")
     assert "2 Mar 2026, 09:00:00 to 09:10:00" in summary
-    assert "below the 10% threshold overall, but with 1 alarm episode" in summary
-    assert (
-        "09:06:10 to 09:07:50 (1 min 40 s). The index reached 18.0%, chiefly from ineff" in summary
-    )
+    assert "12 events in 160 breaths and efforts; threshold 10%" in summary
+    assert text_of(page, "finding") == "10 ineffective efforts"
+    assert "Began about 09:05. Alarm 09:06 to 09:07, index up to 18%" in text_of(page, "began")
+    assert "No alarm, index 2%. Peak/PEEP 20/5 cmH₂O, 500 mL, 15/min" in text_of(page, "at-end")
 
 
 def test_trends_hold_the_hand_worked_values(page):
@@ -131,7 +131,7 @@ def test_gaps_and_artefacts_never_count_as_calm():
     add_index(contents, 320, lambda at: 5 if at < 100 else None)
     page = render(contents)
     assert (text_of(page, "usable"), text_of(page, "ai")) == ("25%", "5.0%")
-    assert "Less than half of the period was usable" in text_of(page, "summary")
+    assert "Under half of the period was usable" in text_of(page, "summary")
     assert set(data_of(page)["trends"]["breaths"]["rate_per_min"][6:]) == {None}
 
 
@@ -139,7 +139,7 @@ def test_two_conditions_at_once_are_one_episode_and_technical_ones_are_none():
     contents = troubled()
     contents.add_rows("alarms", alarm("effort_cluster", 400, 500) + alarm("no_data", 590))
     page = render(contents)
-    assert "2 min 10 s in all; 1 technical alarm" in text_of(page, "summary")
+    assert "2 min 10 s in all; 1 technical alarm" in text_of(page, "shift")
     assert text_of(page, "episodes") == "1"
     assert "still on at the end" in text_of(page, "alarms")
 
@@ -156,8 +156,8 @@ def test_no_events():
     contents = calm()
     add_index(contents, 600, lambda at: 0)
     summary = text_of(render(contents), "summary")
-    assert "No event that counts towards the asynchrony index was found in 150 breaths" in summary
-    assert "No asynchrony alarm was raised" in summary
+    assert "No event that counts towards the asynchrony index was found" in summary
+    assert "No alarm, index 0%" in summary
 
 
 @pytest.mark.parametrize("seconds", [0, 30])

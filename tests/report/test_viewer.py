@@ -1,6 +1,7 @@
 """Reading a report in Chromium."""
 
 import re
+from datetime import datetime
 from itertools import combinations
 
 import numpy as np
@@ -116,6 +117,19 @@ def test_print_has_room_to_sign_and_no_controls(reader):
     reader.page.emulate_media(media="print")
     assert "R. Viewer Reviewer's name Signature Date" in reader.text(".signature")
     assert reader.page.locator("button:visible:not(.event-mark), select:visible").count() == 0
+
+
+def test_a_days_shift_summary_prints_on_one_sheet(open_report):
+    contents = Contents(start_clock=datetime(2026, 3, 2, 6, 30), end_s=86400.0)
+    contents.pbw_kg = 70
+    contents.add_rows("breaths", [breath(at, effort_cmh2o=12) for at in range(0, 86400, 600)])
+    stacks = [event(at, "double_trigger", size=1200) for at in range(0, 86400, 1800)]
+    contents.add_rows("events", stacks)
+    page = open_report(render(contents)).page
+    assert page.locator("#hours tbody tr").count() == 25
+    page.evaluate("window.print = () => {}")
+    page.click("#print-shift")
+    assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) == 1
 
 
 def test_pages_with_nothing_in_them_work(open_report):

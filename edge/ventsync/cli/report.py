@@ -6,6 +6,7 @@ import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 from ventsync.cli.batch import run_tasks
 from ventsync.cli.input_flags import add_input_flags, input_options
@@ -15,28 +16,42 @@ from ventsync.log.recording import Recording, is_recording, list_recordings
 from ventsync.portable.errors import InputError, VentsyncError
 from ventsync.report.contents import Contents
 from ventsync.report.page import MAX_BYTES, render
+from ventsync.report.period import Edge, parse_edge
 from ventsync.report.sources import from_files, from_recording
 from ventsync.report.times import duration
 from ventsync.write.atomic import replacing
 
 _MAX_LABEL = 200
-_UNITS_S = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+# Predicted body weight, as the ARDS Network defines it: this at 152.4 cm, and 0.91 kg for each cm.
+_BASE_KG = {"female": 45.5, "male": 50.0}
 
 
-def _time_s(text: str) -> float:
-    if match := re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?(|s|m|min|h|d)", text):
-        return float(match[1]) * _UNITS_S[match[2]]
-    if match := re.fullmatch(r"(\d{1,5}):([0-5]\d):([0-5]\d)", text):
-        return int(match[1]) * 3600.0 + int(match[2]) * 60 + int(match[3])
-    raise argparse.ArgumentTypeError(
-        f"must be a time since the first sample, such as 90s, 45m, 2.5h or 2:30:00, not {text!r}"
-    )
+def _edge(text: str) -> Edge:
+    try:
+        return parse_edge(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            "must be a time since the first sample, such as 90s, 45m, 2.5h or 2:30:00, or a clock "
+            f"time, such as 07:00 or 2026-03-02T07:00, not {text!r}"
+        ) from None
 
 
-def _megabytes(text: str) -> float:
-    if re.fullmatch(r"\d+(\.\d+)?", text) and 1 <= float(text) <= 60:
-        return float(text)
-    raise argparse.ArgumentTypeError(f"must be a number from 1 to 60, not {text!r}")
+def _zone(text: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(text)
+    except (ValueError, KeyError, OSError):
+        raise argparse.ArgumentTypeError(
+            f"must be a time zone, such as Europe/Warsaw, not {text!r}"
+        ) from None
+
+
+def _number_from(low: float, high: float) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if re.fullmatch(r"\d+(\.\d+)?", text) and low <= float(text) <= high:
+            return float(text)
+        raise argparse.ArgumentTypeError(f"must be a number from {low} to {high}, not {text!r}")
+
+    return number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,12 +67,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, default="report.html", metavar="FILE", help="default: report.html")
     add("--label", default="", metavar="TEXT", help="the page's heading, such as a bed or study id")
     add("--join", action="store_true", help="accepted as in analyze; a report always joins")
-    since = "since the first sample, such as 45m, 2.5h or 2:30:00"
-    add("--from", dest="start_s", type=_time_s, default=0.0, metavar="TIME", help=f"start, {since}")
-    add("--to", dest="end_s", type=_time_s, default=math.inf, metavar="TIME", help="end, likewise")
+    start = "start: since the first sample (45m, 2:30:00), or by the clock (07:00)"
+    add("--from", dest="start", type=_edge, default=0.0, metavar="TIME", help=start)
+    add("--to", dest="end", type=_edge, default=math.inf, metavar="TIME", help="end, likewise")
+    add("--time-zone", type=_zone, metavar="ZONE", help="for clock times, such as Europe/Warsaw")
+    add(
+        "--pbw-kg",
+        type=_number_from(0.3, 150),
+        metavar="KG",
+        help="predicted body weight, for mL/kg",
+    )
+    add(
+        "--height-cm",
+        type=_number_from(130, 230),
+        metavar="CM",
+        help="an adult's height, in place of --pbw-kg",
+    )
+    add("--sex", choices=list(_BASE_KG), help="with --height-cm")
     add(
         "--max-mb",
-        type=_megabytes,
+        type=_number_from(1, 60),
         default=MAX_BYTES / 1e6,
         metavar="MB",
         help="leave out waveforms to stay under this size (default: %(default)g)",
@@ -74,8 +103,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _check(args: argparse.Namespace) -> None:
     if len(args.label) > _MAX_LABEL:
         raise VentsyncError(f"--label can be {_MAX_LABEL} characters long at most")
-    if args.end_s <= args.start_s:
+    if isinstance(args.start, float) and isinstance(args.end, float) and args.end <= args.start:
         raise VentsyncError("--to must come after --from")
+    if bool(args.height_cm) != bool(args.sex) or (args.height_cm and args.pbw_kg):
+        raise VentsyncError("give either --pbw-kg, or both --height-cm and --sex")
     if args.out.is_dir():
         raise VentsyncError(f"--out needs a file's name, such as {args.out / 'report.html'}")
     for path in args.files:
@@ -95,23 +126,31 @@ def _is_page(path: Path) -> bool:
 
 def _gather(args: argparse.Namespace, progress: Callable[[float], None]) -> Contents:
     settings = settings_from(args)
-    period = (args.start_s, args.end_s)
+    period = (args.start, args.end)
     if not any(map(is_recording, args.files)) or args.reanalyze:
-        return from_files(args.files, settings, input_options(args), *period, progress)
+        return from_files(
+            args.files, settings, input_options(args), *period, progress, args.time_zone
+        )
     if settings or len(args.files) > 1:
         raise VentsyncError(
             "a bedside recording's report shows what was logged; add --reanalyze to change the "
             "settings or to join recordings"
         )
-    return from_recording(Recording(args.files[0]), *period, args.engine, progress)
+    return from_recording(Recording(args.files[0]), *period, args.engine, progress, args.time_zone)
 
 
 def run(args: argparse.Namespace) -> int:
     _check(args)
     [contents] = run_tasks([lambda progress: _gather(args, progress)], 1, "reading")
-    if args.start_s and contents.end_s <= args.start_s:
-        raise InputError("--from lies past the end of the recording")
+    if contents.start_s and contents.end_s <= contents.start_s:
+        raise InputError(
+            "--from lies past the end of the recording (14:30 is a time of day, and 14:30:00 is a "
+            "time since the first sample)"
+        )
     contents.label = args.label.strip()
+    contents.pbw_kg = args.pbw_kg
+    if args.height_cm:
+        contents.pbw_kg = _BASE_KG[args.sex] + 0.91 * (args.height_cm - 152.4)
     page = render(contents, round(args.max_mb * 1e6)).encode()
     if args.out.exists() and not args.out.is_file():  # a pipe or a device cannot be replaced
         args.out.write_bytes(page)
@@ -122,5 +161,6 @@ def run(args: argparse.Namespace) -> int:
     for warning in contents.warnings:
         print(printable(f"ventsync: note: {warning}"), file=sys.stderr)
     covered = duration(contents.end_s - contents.start_s).replace("\xa0", " ")
+    covered = f"about {covered}" if contents.has_guessed_gap() else covered
     print(printable(f"wrote {args.out}: {covered}, {len(page) / 1e6:.1f} MB"))
     return 0

@@ -31,6 +31,12 @@ def where(columns: Columns, chosen: NDArray[Any]) -> Columns:
     return {name: column[chosen] for name, column in columns.items()}
 
 
+def median(values: NDArray[Any]) -> float:
+    """Of those that are known, and NaN if none is."""
+    known = values[np.isfinite(values)]
+    return 2 * float(np.median(known / 2)) if len(known) else math.nan  # halves cannot overflow
+
+
 class Table:
     """Keeps the rows whose time, the first column, lies in the period.
 

@@ -65,6 +65,7 @@ class Contents:
         # For the reader: where the results came from, and what was wrong with the input.
         self.remarks: list[str] = []
         self.warnings: list[str] = []
+        self.guessed_reasons: tuple[str, ...] = ()  # of gaps that no clock has timed
         self.pbw_kg: float | None = None  # predicted body weight
         self.waveform = Track((0.1, 0.05), start_s, end_s)  # flow in L/min, pressure in cmH2O
         self.effort = Track((0.1,), start_s, end_s)
@@ -133,6 +134,9 @@ class Contents:
         name = repr((self.source or self.label, self.start_s, clock)).encode()
         return hashlib.sha256(name + first).hexdigest()[:20]
 
+    def has_guessed_gap(self) -> bool:
+        return any(reason in self.guessed_reasons for _, _, reason in self._gaps)
+
     def reached_s(self) -> float:
         """The time at which what has been added ends."""
         self.waveform.flush()
@@ -155,6 +159,7 @@ class Contents:
         end_s = self.reached_s() if self.end_s == math.inf else self.end_s
         if end_s - start_s > MAX_PERIOD_S:
             raise InputError("a report covers a year at most: choose a shorter period")
+        guessed = self.guessed_reasons
         return Findings(
             start_s=start_s,
             end_s=end_s,
@@ -164,7 +169,7 @@ class Contents:
             index=index,
             alarms=pair_alarms(alarms, start_s, end_s),
             gaps=[
-                Gap(max(gap_s, start_s), min(gap_s + duration_s, end_s), reason)
+                Gap(max(gap_s, start_s), min(gap_s + duration_s, end_s), reason, reason in guessed)
                 for gap_s, duration_s, reason in gaps
                 if gap_s <= end_s and (gap_s >= start_s or gap_s + duration_s > start_s)
             ],

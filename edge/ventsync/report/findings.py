@@ -18,6 +18,7 @@ class Gap(NamedTuple):
     start_s: float
     end_s: float
     reason: str
+    guessed: bool  # whether its length comes from breath numbers, and not from a clock
 
 
 @dataclass

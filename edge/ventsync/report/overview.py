@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ventsync.portable.results import ASYNCHRONOUS_BREATH, INEFFECTIVE_EFFORT, NAN, TIMING_TYPES
-from ventsync.report.columns import Columns, where
+from ventsync.portable.results import ASYNCHRONOUS_BREATH, INEFFECTIVE_EFFORT, NAN
+from ventsync.report.columns import Columns, median, where
 from ventsync.report.episode_spans import merged
 from ventsync.report.findings import Findings
 
@@ -26,8 +26,9 @@ class Tally:
         return _commonest(self.counted_types)
 
     @property
-    def dominant_timing_type(self) -> str:
-        return _commonest(Counter({name: self.types[name] for name in TIMING_TYPES}))
+    def cycles(self) -> int:
+        """What the index divides by."""
+        return self.breaths + self.counted_types[INEFFECTIVE_EFFORT]
 
 
 def tally(breaths: Columns, events: Columns, with_artefacts: bool = False) -> Tally:
@@ -96,7 +97,8 @@ def _between(columns: Columns, start_s: float, end_s: float) -> Columns:
 @dataclass(frozen=True)
 class Overview:
     tally: Tally
-    timing_percent: float
+    last_percent: float  # the sliding index at the end, or NaN
+    effort_cmh2o: float  # the median of the usable breaths
     usable_s: float
     unusable_s: float  # artefacts and damaged breaths
     gap_s: float
@@ -116,19 +118,16 @@ def overview(findings: Findings, episode_s: float | None = None) -> Overview:
     alarmed = episodes(findings)
     events, breaths = findings.main_events, findings.breaths
     whole = tally(breaths, events)
-    mistimed = np.intersect1d(
-        events["breath"][np.isin(events["type"], TIMING_TYPES)],
-        breaths["breath"][breaths["usable"] > 0],
-    )
-    judges_timing = findings.method == "ventsync" and whole.breaths
     # The last breath may run on past the period's end.
     breath_s = np.minimum(findings.breath_s, findings.end_s - breaths["start_s"])
     ai_percent = findings.index["ai_percent"]
     steps_s = np.diff(findings.index["time_s"])
     step_s = float(np.median(steps_s)) if len(steps_s) else 1.0
+    last = ai_percent[findings.index["time_s"] >= findings.end_s - 2 * step_s - 1]
     return Overview(
         tally=whole,
-        timing_percent=100 * len(mistimed) / whole.breaths if judges_timing else NAN,
+        last_percent=float(last[-1]) if len(last) else NAN,
+        effort_cmh2o=median(breaths["effort_cmh2o"][breaths["usable"] > 0]),
         usable_s=float(breath_s[breaths["usable"] > 0].sum()),
         unusable_s=float(breath_s[breaths["usable"] <= 0].sum()),
         gap_s=sum(gap.end_s - gap.start_s for gap in findings.gaps),

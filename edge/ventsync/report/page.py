@@ -17,13 +17,17 @@ from ventsync.portable.version import VERSION
 from ventsync.report import bundle, drawings, papers, wording
 from ventsync.report.breakdown import groups
 from ventsync.report.bundle import content_security_policy
+from ventsync.report.changes import Change, changes
 from ventsync.report.contents import Contents
 from ventsync.report.excerpt import by_interest, stretches
 from ventsync.report.findings import Findings
+from ventsync.report.headline import headline
 from ventsync.report.overview import episode, overview, tally
 from ventsync.report.payload import payload
+from ventsync.report.stretch import around, hours, stretch
 from ventsync.report.times import Clock, duration
 from ventsync.report.track import WINDOW_S
+from ventsync.report.trust import trust_line
 
 __all__ = ["MAX_BYTES", "content_security_policy", "render"]
 
@@ -41,7 +45,8 @@ def render(contents: Contents, max_bytes: int = MAX_BYTES, episode_s: float | No
     """
     findings = contents.findings()
     clock = Clock(contents.start_clock, findings.start_s, findings.end_s)
-    figures = _figures(contents, findings, clock, episode_s)
+    changed = changes(findings)
+    figures = _figures(contents, findings, changed, clock, episode_s)
 
     def page_without(left_out: Collection[int]) -> str:
         return (
@@ -49,7 +54,7 @@ def render(contents: Contents, max_bytes: int = MAX_BYTES, episode_s: float | No
             .get_template("page.html")
             .render(
                 figures,
-                payload=payload(contents, findings, clock, left_out),
+                payload=payload(contents, findings, changed, clock, left_out),
                 left_out=stretches(left_out, findings),
                 max_mb=f"{max_bytes / 1e6:g}",
             )
@@ -85,7 +90,11 @@ def _window_bytes(contents: Contents, findings: Findings) -> Counter[int]:
 
 
 def _figures(
-    contents: Contents, findings: Findings, clock: Clock, episode_s: float | None
+    contents: Contents,
+    findings: Findings,
+    changed: list[Change],
+    clock: Clock,
+    episode_s: float | None,
 ) -> dict[str, object]:
     summary = overview(findings, episode_s)
     brief = episode_s is not None
@@ -100,6 +109,18 @@ def _figures(
         "clock": clock,
         "brief": brief,
         "overview": summary,
+        "headline": headline(findings, summary, changed),
+        "ending": stretch(
+            findings, findings.end_s - findings.settings["alarm.window_s"], findings.end_s
+        ),
+        "guessed": next(
+            (g for g in findings.gaps if g.guessed and g.end_s - g.start_s >= 60), None
+        ),
+        "changes": changed,
+        "compared": [
+            (each, *around(findings, changed, n)) for n, each in enumerate(changed[:MAX_ROWS])
+        ],
+        "hours": [] if brief else hours(findings, clock),
         "groups": rows,
         "spreads": drawings.Spreads(rows),
         "tallies": {
@@ -184,6 +205,7 @@ def _environment() -> jinja2.Environment:
         bundle=bundle,
         drawings=drawings,
         papers=papers,
+        trust_line=trust_line,
         wording=wording,
         version=VERSION,
         max_rows=MAX_ROWS,

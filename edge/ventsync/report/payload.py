@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from ventsync.portable.results import INDEX_TYPES, METHOD_TYPES
+from ventsync.report.changes import Change
 from ventsync.report.columns import Columns, where
 from ventsync.report.contents import Contents
 from ventsync.report.excerpt import stretches
@@ -15,7 +16,15 @@ from ventsync.report.packing import pack
 from ventsync.report.times import Clock
 from ventsync.report.track import WINDOW_S, Track
 from ventsync.report.trends import trends
-from ventsync.report.wording import KINDS, METHOD_NOTES, SIZES, UNITS, condition_name, rule_words
+from ventsync.report.wording import (
+    KINDS,
+    METHOD_NOTES,
+    SIZES,
+    UNITS,
+    change_words,
+    condition_name,
+    rule_words,
+)
 
 # The step that each column is rounded to. Text has none.
 _BREATH_STEPS = {
@@ -32,7 +41,13 @@ _EVENT_STEPS = {
 }
 
 
-def payload(contents: Contents, findings: Findings, clock: Clock, left_out: Collection[int]) -> str:
+def payload(
+    contents: Contents,
+    findings: Findings,
+    changes: list[Change],
+    clock: Clock,
+    left_out: Collection[int],
+) -> str:
     """JSON that is safe inside a script element. Windows `left_out` keep only their trends."""
 
     def kept(columns: Columns, time_column: str) -> Columns:
@@ -66,6 +81,7 @@ def payload(contents: Contents, findings: Findings, clock: Clock, left_out: Coll
             for alarm in findings.alarms
         ],
         "gaps": [[round(gap.start_s, 3), round(gap.end_s, 3)] for gap in findings.gaps],
+        "changes": [[round(each.time_s, 3), change_words(each.steps)] for each in changes],
         "left_out": stretches(left_out, findings),
         "trends": trends(findings),
         "breaths": _table(kept(findings.breaths, "start_s"), _BREATH_STEPS),

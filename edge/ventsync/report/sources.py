@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import tzinfo
 from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,6 +15,7 @@ from ventsync.read.joined import open_joined
 from ventsync.read.options import InputOptions
 from ventsync.report.columns import Row, number
 from ventsync.report.contents import Contents
+from ventsync.report.period import Edge, in_zone, signal_times
 
 if TYPE_CHECKING:
     from ventsync.portable.settings import Settings
@@ -31,18 +33,22 @@ def from_files(
     paths: Sequence[Path],
     settings: "Settings",
     options: InputOptions,
-    start_s: float = 0.0,
-    end_s: float = math.inf,
+    start: Edge = 0.0,
+    end: Edge = math.inf,
     progress: Progress = lambda fraction: None,
+    zone: tzinfo | None = None,
 ) -> Contents:
     """Analyses the files as one recording, from its start, as `ventsync analyze --join` does."""
     source = open_joined(paths, options)
+    zero = in_zone(source.start_clock, zone)
+    start_s, end_s = signal_times(start, end, zero)
     settings = source.settings | settings
     pipeline = new_pipeline(settings, options.engine, keep_index=True, keep_effort=True)
     # Only the names: folders often name patients.
     name = "standard input" if str(paths[0]) == "-" else paths[0].resolve().name
     name += f" and {len(paths) - 1} more" if len(paths) > 1 else ""
-    contents = Contents("", source.start_clock, start_s, end_s, settings, name)
+    contents = Contents("", zero, start_s, end_s, settings, name)
+    contents.guessed_reasons = ("breaths_skipped",) + ("between_files",) * (zero is None)
     reached_s = 0.0
     for time_s, item in _timed(source.items()):
         if time_s > end_s + _LATE_S:
@@ -65,14 +71,17 @@ def from_files(
 
 def from_recording(
     recording: Recording,
-    start_s: float = 0.0,
-    end_s: float = math.inf,
+    start: Edge = 0.0,
+    end: Edge = math.inf,
     engine: str | None = None,
     progress: Progress = lambda fraction: None,
+    zone: tzinfo | None = None,
 ) -> Contents:
     """What the monitor logged. Only the effort curve, which it does not log, is worked out anew."""
     settings = recording.settings
-    contents = Contents("", recording.start_clock, start_s, end_s, settings, recording.name)
+    zero = in_zone(recording.start_clock, zone)
+    start_s, end_s = signal_times(start, end, zero)
+    contents = Contents("", zero, start_s, end_s, settings, recording.name)
     for table in ("alarms", "gaps", "vent_settings"):
         contents.add_rows(table, recording.rows(f"{table}.csv"))
     for table, column in (("breaths", "start_s"), ("events", "time_s"), ("index", "time_s")):

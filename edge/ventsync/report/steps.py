@@ -17,6 +17,7 @@ _LEAST_SIDE = 15  # near the ends of the period
 _STRIDE = 5  # places tried, and the breaths passed over at each, in which the step may lie
 _STRAYS = 0.06  # a level that no more of the breaths have is absent
 _APART = 6  # places on each side of a step that show that same step
+_SETTLED = 160  # breaths from which a level is read
 _BATCH = 2000  # places at a time, to bound the memory
 
 
@@ -60,7 +61,22 @@ def find_steps(values: Floats, tolerance: float, least_share: float) -> list[Ste
         first = max(at - _SIDE, 0)
         place = first + _split(values[first : at + _SIDE], before[gone], after[new], tolerance)
         steps.append(Step(int(place), old_level, new_level))
-    return sorted(steps)
+    steps.sort()
+    # A level may be reached in stages, or overshot, so it is read from a longer run.
+    edges = [0, *(step.place for step in steps), len(values)]
+    return [
+        Step(
+            place,
+            _settled(values[max(edges[n], place - _SETTLED) : place], before, tolerance),
+            _settled(values[place : min(edges[n + 2], place + _SETTLED)], after, tolerance),
+        )
+        for n, (place, before, after) in enumerate(steps)
+    ]
+
+
+def _settled(values: Floats, level: float, tolerance: float) -> float:
+    near = values[np.abs(values - level) <= 2 * tolerance]
+    return float(np.median(near)) if len(near) else level
 
 
 def _level(values: Floats, among: Floats, tolerance: float) -> tuple[float, float]:

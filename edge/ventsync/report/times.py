@@ -58,6 +58,10 @@ class Clock:
             return self.time(time_s)
         return f"{self.day(time_s).rpartition(chr(0xA0))[0]} {self.time(time_s)}"
 
+    def minute(self, time_s: float) -> str:
+        """The moment without its seconds, where it cannot then be taken for minutes and seconds."""
+        return self.moment(time_s)[:-3] if self.known else self.moment(time_s)
+
     def span(self, start_s: float, end_s: float, dated: bool = False) -> str:
         if not self.known:
             return f"{self.time(start_s)} to {self.time(end_s)}"

@@ -77,7 +77,7 @@ def _breaths(findings: Findings) -> dict[str, object]:
         "minute_volume_lpm": _listed(bins.sum(starts, breaths["tve_ml"]) / 1000 / minutes),
         **{
             name: _listed(bins.mean(starts, breaths[name]))
-            for name in ("tve_ml", "pip_cmh2o", "peep_cmh2o")
+            for name in ("tve_ml", "pip_cmh2o", "peep_cmh2o", "effort_cmh2o")
         },
     }
 

@@ -15,6 +15,7 @@ class Kind(NamedTuple):
     meaning: str
     causes: str
     review: str
+    in_short: str = ""  # the same, for the first screen
 
 
 KINDS = {
@@ -29,6 +30,7 @@ KINDS = {
         "needs, an insensitive trigger, weak muscles, or a drive lowered by sedation.",
         "Whether expiratory flow returns to zero, the level of support and the tidal volume, "
         "inspiratory time or cycling, trigger sensitivity, PEEP, and sedation.",
+        "Trapped air, support, cycling, trigger, sedation.",
     ),
     "double_trigger": Kind(
         "Double trigger",
@@ -41,6 +43,7 @@ KINDS = {
         "short inspiratory time. A reverse trigger can also start the second breath.",
         "The stacked volume, inspiratory time, flow and cycling, the mode, and causes of a high "
         "drive such as pain, anxiety, fever or acidosis.",
+        "Inspiratory time, flow, mode, causes of high drive.",
     ),
     "reverse_trigger": Kind(
         "Reverse trigger",
@@ -53,6 +56,7 @@ KINDS = {
         "sedation wears off.",
         "The set rate against the patient's own, the depth of sedation, and whether the efforts "
         "enlarge or stack breaths. An expiratory hold or oesophageal pressure can confirm it.",
+        "Set rate, sedation, stacked volume.",
     ),
     "auto_trigger": Kind(
         "Auto-trigger",
@@ -64,6 +68,7 @@ KINDS = {
         "A leak, water in the circuit, the heartbeat moving gas, or a very sensitive trigger.",
         "The circuit, cuff and any chest drain for leaks, condensate, trigger sensitivity, and "
         "signs of over-ventilation.",
+        "Leaks, water in the circuit, trigger sensitivity.",
     ),
     "delayed_trigger": Kind(
         "Delayed trigger",
@@ -74,6 +79,7 @@ KINDS = {
         "The breath began more than 250 ms after the effort did.",
         "Intrinsic PEEP that must first be overcome, an insensitive trigger, or a weak effort.",
         "Trigger type and sensitivity, signs of trapped air, PEEP, and the level of support.",
+        "Trigger sensitivity, trapped air, support.",
     ),
     "early_cycling": Kind(
         "Early cycling",
@@ -86,6 +92,7 @@ KINDS = {
         "quickly, or too little support.",
         "Inspiratory time or the cycling threshold, rise time, the level of support, and whether "
         "double triggers follow.",
+        "Inspiratory time or cycling, rise time, support.",
     ),
     "late_cycling": Kind(
         "Late cycling",
@@ -98,6 +105,7 @@ KINDS = {
         "falls slowly, high support, or a leak.",
         "Inspiratory time or the cycling threshold, the level of support, leaks, and whether "
         "enough time is left to breathe out.",
+        "Inspiratory time or cycling, support, leaks.",
     ),
     "flow_starvation": Kind(
         "Flow starvation",
@@ -109,6 +117,7 @@ KINDS = {
         "A set flow below what the patient demands, often with a strong drive.",
         "Peak flow and its pattern, the mode, and causes of a high drive such as pain, anxiety, "
         "fever or acidosis.",
+        "Flow and its pattern, mode, causes of high drive.",
     ),
     "asynchronous_breath": Kind(
         "Asynchronous breath",
@@ -223,7 +232,7 @@ def _name_and_unit(name: str) -> tuple[str, str]:
 
 def mode_name(mode: str) -> str:
     """An abbreviation is written in capitals, as on the ventilator."""
-    return mode.upper() if len(mode) <= 5 else mode
+    return mode.upper() if len(mode) <= 5 else mode.replace("_", " ")
 
 
 def setting_words(name: str, value: str) -> str:
@@ -231,6 +240,18 @@ def setting_words(name: str, value: str) -> str:
     words, unit = _name_and_unit(name)
     value = mode_name(value) if name == "mode" else value
     return f"{words} {value}\xa0{unit}".strip()
+
+
+def change_words(steps: Mapping[str, tuple[str, str]], most: int | None = None) -> str:
+    """`peep_cmh2o` from 5 to 8 reads "PEEP 5 → 8 cmH₂O". The mode comes first."""
+    told = []
+    for name in sorted(steps, key=lambda name: name != "mode")[:most]:
+        words, unit = _name_and_unit(name)
+        words = words if words[:2].isupper() or name.startswith(("fio2", "ti_")) else words.lower()
+        before, after = map(mode_name if name == "mode" else str, steps[name])
+        words = "support (peak pressure)" if name == "support_cmh2o" else words
+        told.append(f"{words} {before}\xa0→\xa0{after}\xa0{unit}".strip())
+    return ", ".join(told) + " and more" * (len(steps) > len(told))
 
 
 def rule_words(rule: str) -> tuple[str, str]:

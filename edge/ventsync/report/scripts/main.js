@@ -40,11 +40,18 @@ document.documentElement.style.setProperty(
   `"${CSS.escape(sheetName.replace(/^, /, ""))}"`,
 );
 byId("print").addEventListener("click", () => print());
+byId("print-shift")?.addEventListener("click", () => {
+  document.body.classList.add("shift-alone");
+  print();
+});
 window.addEventListener("beforeprint", () => {
   setPrinting(true);
   byId("left-out")?.setAttribute("open", "");
 });
-window.addEventListener("afterprint", () => setPrinting(false));
+window.addEventListener("afterprint", () => {
+  setPrinting(false);
+  document.body.classList.remove("shift-alone");
+});
 
 try {
   if (byId("trends")) showTrends();

@@ -3,7 +3,7 @@ import { kinds, report } from "./data.js";
 import { byId, colour, glyph } from "./dom.js";
 import { momentText, numberText } from "./format.js";
 import { goTo } from "./navigation.js";
-import { chartRow, hatch, line, paint, rangeWithZero, rule, shade } from "./plot.js";
+import { axisLook, chartRow, hatch, line, paint, rangeWithZero, rule, shade } from "./plot.js";
 import { onChange, state } from "./state.js";
 
 const BAR_PX = 4;
@@ -42,6 +42,10 @@ function addTrend({ type, behind, ...options }) {
       paint(each, (ctx, box) => {
         behind?.(ctx, box);
         shade(ctx, box, report.gaps, hatch());
+        for (const [time] of report.changes) {
+          const at = Math.round(box.x(time)) + 0.5;
+          rule(ctx, [at, 0], [at, box.height], colour("accent"), [2, 2]);
+        }
       }),
     ...options,
   });
@@ -90,6 +94,23 @@ function addSpanLane(name, spans, colourName, readout) {
   const over = (chart) =>
     paint(chart, (ctx, box) => shade(ctx, box, spans, colour(colourName), 5, 15));
   addTrend({ name, height: 20, over, readout });
+}
+
+/** Each change has its number in the table of changes, where there is room for it. */
+function addChangeLane() {
+  if (!report.changes.length) return;
+  const over = (chart) =>
+    paint(chart, (ctx, { x, width }) => {
+      Object.assign(ctx, { font: axisLook().font, fillStyle: colour("accent"), textAlign: "left" });
+      ctx.textBaseline = "middle";
+      report.changes.forEach(([time, words], place) => {
+        const next = report.changes[place + 1];
+        const room = Math.min(next ? x(next[0]) : width, width) - x(time) - 6;
+        const fits = (text) => ctx.measureText(text).width <= room;
+        ctx.fillText([`${place + 1}: ${words}`, `${place + 1}`].find(fits) ?? "", x(time) + 3, 10);
+      });
+    });
+  addTrend({ name: "Changes", height: 20, over });
 }
 
 /** Counts gathered into bars about BAR_PX wide, so that a bar's height means the same at any zoom. */
@@ -175,7 +196,7 @@ function followView() {
 export function showTrends() {
   addIndex();
   for (const condition of ["asynchrony", "effort_cluster"]) {
-    const name = condition === "asynchrony" ? "Alarm: high AI" : "Alarm: effort cluster";
+    const name = condition === "asynchrony" ? "Alarm: high index" : "Alarm: effort cluster";
     addSpanLane(
       name,
       alarmSpans((each) => each.condition === condition),
@@ -187,8 +208,10 @@ export function showTrends() {
     alarmSpans((each) => each.technical),
     "technical",
   );
+  addChangeLane();
   addSpanLane("Waveform left out", report.left_out, "faint");
   Object.keys(report.trends.events.counts).forEach(addEventLane);
+  addMeasure("Effort", "cmH₂O, estimated", ["effort_cmh2o"], "effort", { least: 5, decimals: 1 });
   addMeasure("Rate", "breaths/min", ["rate_per_min"], "measure", { least: 10 });
   addMeasure("Tidal volume", "mL", ["tve_ml"], "volume", { least: 10 });
   addMeasure("Minute volume", "L/min", ["minute_volume_lpm"], "flow", { least: 1, decimals: 1 });
