@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from tests.analyze.waves import breath_wave, pb_text
+from tests.analyze.waves import breath, pb_text
 from tests.report.made_up import data_of, text_of
 from ventsync.cli.main import main
 from ventsync.log.recording import Recording, list_recordings
@@ -104,7 +104,7 @@ def test_clock_times_zone_and_body_weight(run, report, logged, waveform):
     period = ["--from", f"{start:%H:%M}", "--to", f"{end:%Y-%m-%dT%H:%M}"]
     page = report(logged, *period, "--time-zone=Asia/Tokyo", "--height-cm=172.4", "--sex=male")
     assert data_of(page)["start_s"] == pytest.approx((start - zero).total_seconds())
-    assert re.search(f"{start:%H:%M}:00 to .*{end:%H:%M}:00 JST", text_of(page, "summary"))
+    assert re.search(f"{start:%H:%M}:00 to .*{end:%H:%M}:00 UTC.09:00", text_of(page, "summary"))
     assert "predicted weight 68.2 kg" in text_of(page, "summary")
     assert "mL/kg" in text_of(page, "at-end")
     assert "mL/kg" not in text_of(report(logged))
@@ -118,7 +118,7 @@ def test_clock_times_zone_and_body_weight(run, report, logged, waveform):
 
 def test_a_gap_guessed_from_breath_numbers_is_not_shown_as_fact(report, tmp_path):
     for name, number in (("1.txt", 1), ("2.txt", 913)):
-        (tmp_path / name).write_text(pb_text([breath_wave()] * 12, number))
+        (tmp_path / name).write_text(pb_text([breath()] * 12, number))
     page = report(tmp_path / "1.txt", tmp_path / "2.txt")
     assert "1 min 36 s recorded Times after 0:00:48 are estimates" in text_of(page, "summary")
     assert "about 1 h | Between files; length estimated" in text_of(page, "gaps")

@@ -105,6 +105,8 @@ class Findings:
     def main_events(self) -> Columns:
         """As the alarm counts them: none in an artefact, whichever method drives it."""
         events = self.events_of(self.method)
+        if self.method == "ventsync":  # which has left them out already
+            return events
         usable = np.append(self.breaths["usable"], 1.0)  # the last stands for an earlier breath
         owners = np.searchsorted(self.breaths["start_s"], events["time_s"] + 2e-3) - 1
         return events | {"counted": events["counted"] * (usable[owners] > 0)}

@@ -79,7 +79,7 @@ def _settled(values: Floats, level: float, tolerance: float) -> float:
     return float(np.median(near)) if len(near) else level
 
 
-def _level(values: Floats, among: Floats, tolerance: float) -> tuple[float, float]:
+def _level(values: Floats, among: np.ndarray, tolerance: float) -> tuple[float, float]:
     """The commonest level of the values, and its share of those that they are among."""
     alike = np.abs(values[:, None] - values) <= tolerance / 2
     members = values[alike[alike.sum(1).argmax()]]

@@ -48,7 +48,7 @@ class Clock:
         return f"{moment.day}\xa0{_MONTHS[moment.month - 1]}\xa0{moment.year}"
 
     def time(self, time_s: float) -> str:
-        minutes, seconds = divmod(int(time_s + self.day_offset_s), 60)
+        minutes, seconds = divmod(int(time_s + self.day_offset_s + 1e-4), 60)
         hours, minutes = divmod(minutes, 60)
         return f"{f'{hours % 24:02}' if self.known else hours}:{minutes:02}:{seconds:02}"
 
