@@ -19,7 +19,9 @@ class Reader:
         self.load()
 
     def _note_request(self, request):
-        if request.url != self.path.as_uri() and not request.url.startswith(("blob:", "data:")):
+        if not request.url.startswith(self.path.as_uri()) and not request.url.startswith(
+            ("blob:", "data:")
+        ):
             self.complaints.append(f"request for {request.url}")
 
     def load(self):
@@ -60,7 +62,7 @@ class Reader:
     def save(self):
         with self.page.expect_download() as download:
             self.page.click("#save")
-        assert download.value.suggested_filename == "truth.csv"
+        self.saved_name = download.value.suggested_filename
         return download.value.path().read_bytes()
 
     def saved_rows(self):

@@ -1,13 +1,16 @@
 """Labelling in Chromium, and what `evaluate` makes of the saved file."""
 
+import csv
 import json
 from pathlib import Path
 
 import pytest
 
 from tests.report.made_up import calm, event, troubled
-from ventsync.evaluate.label_file import parse_labels
+from ventsync.cli.main import main
+from ventsync.evaluate.label_file import parse_labels, rater_key
 from ventsync.evaluate.labels import Truth
+from ventsync.portable.results import EVENT_TYPES
 from ventsync.report.page import render
 
 pytestmark = pytest.mark.browser
@@ -171,3 +174,84 @@ def test_a_bad_file_names_its_fault_and_loses_nothing(reader):
     ]:
         assert words in reader.load_labels(content)
         assert reader.text("#label-status").startswith("1 confirmed ·")
+
+
+def name_rater(reader, name):
+    reader.page.fill("#reviewer", name)
+    reader.press("Enter")
+
+
+def test_a_second_raters_labels_never_replace_the_firsts(reader):
+    reader.press("c")
+    name_rater(reader, "Ann")
+    by_ann = reader.save()
+    assert reader.saved_name == "made-up.truth.ann.csv"
+    name_rater(reader, "Zoë B.")
+    assert reader.text("#label-status") == "No labels yet"
+    reader.press("x")
+    assert "Those of “Ann” are kept apart" in reader.load_labels(by_ann)
+    assert "Those of “mine” are kept apart" in reader.load_labels(by_ann.replace(b"Ann", b""))
+    reader.load()
+    assert {(r["reviewer"], r["decision"]) for r in reader.saved_rows()} == {("Zoë B.", "rejected")}
+    assert reader.saved_name == f"made-up.truth.{rater_key('Zoë B.')}.csv"
+    said = reader.load_labels(by_ann.replace(b"Ann", "zoë b".encode()))
+    assert "changed 1 earlier decision" in said
+    reader.page.select_option("#other-raters", "Ann")
+    assert reader.save() == by_ann
+
+
+def test_labels_that_the_release_kept_in_the_browser_are_still_there(reader):
+    kept = json.dumps({"version": 1, "unsaved": True, "csv": VERSION_1.decode()})
+    key = "ventsync-labels-" + troubled(label='=Bed "4", <b>east</b>').fingerprint()
+    reader.page.evaluate("([key, kept]) => localStorage.setItem(key, kept)", [key, kept])
+    reader.load()
+    assert reader.text("#label-status") == (
+        "1 confirmed, 1 rejected, 1 retyped, 1 added, 15 s reviewed · not saved to a file yet"
+    )
+
+
+def test_only_the_types_that_are_looked_for_are_confirmed_and_declared(reader):
+    reader.page.click("#label-types summary")
+    reader.page.uncheck("#types-list [value=late_cycling]")
+    reader.page.click("#review")
+    reader.load()
+    saved = parse_labels(reader.save(), "saved")
+    assert {label.type for label in saved.labels} == {"ineffective_effort", "reviewed"}
+    assert set(EVENT_TYPES) - saved.declared == {"late_cycling"} and not saved.blind
+
+
+def test_blind_labels_of_random_stretches_lead_to_errors_in_a_report(
+    open_report, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    assert main(["simulate", "--patient", "copd", "--minutes", "4", "--out", "bed"]) == 0
+    line = "report bed --blind --sample 2 --types ineffective_effort --out blind.html"
+    assert main(line.split()) == 0
+    reader = open_report(tmp_path / "blind.html")
+    assert reader.text("#position") == "Stretch 1 of 2, 0 reviewed"
+    assert not reader.page.locator(".event-mark").count()
+    name_rater(reader, "Ann")
+    reader.press("r", "n")
+    reader.page.mouse.click(*reader.spot(0.5))
+    reader.press("a", "r")
+    assert reader.text("#position") == "Stretch 2 of 2, 2 reviewed"
+    saved = reader.save()
+    (tmp_path / reader.saved_name).write_bytes(saved)
+    reader.load()
+    assert reader.text("#label-status") == "No labels yet"  # the next rater may be another one
+
+    line = "evaluate bed --rater ann --out out --reports --method ventsync --jobs 1"
+    assert main(line.split()) == 0
+    row = json.loads(Path("out/evaluation.json").read_text())["by_recording"][0]
+    assert (row["blind"], row["tp"] + row["fn"]) == (1, 1)
+    assert row["hours"] * 3600 == pytest.approx(60, abs=3)
+    errors = list(csv.DictReader(Path("out/errors.csv").read_text().splitlines()))
+    reader = open_report(tmp_path / "out/reports/bed.html")
+    reader.page.goto(f"{(tmp_path / 'out').as_uri()}/{errors[-1]['link']}")
+    reader.page.wait_for_selector(f"#position:has-text('{len(errors)} of {len(errors)} error')")
+    assert "Ineffective effort" in reader.text("#position")
+    start_s, end_s = reader.view()
+    assert start_s <= float(errors[-1]["time_s"]) <= end_s
+    assert (
+        f'href="{errors[-1]["link"]}"'.replace("&", "&amp;") in Path("out/errors.html").read_text()
+    )

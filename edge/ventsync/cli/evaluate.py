@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from ventsync.cli import evaluate_files
 from ventsync.cli.batch import add_jobs_flag, run_tasks
+from ventsync.cli.error_reports import write_reports
 from ventsync.cli.input_flags import add_input_flags
 from ventsync.cli.settings_flags import add_settings_flags, settings_from
 from ventsync.cli.summary_text import printable
@@ -48,6 +49,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how far outside its label an event may lie (default: %(default)s)",
     )
     add("--out", type=Path, metavar="DIR", help="write the tables and plots here")
+    add(
+        "--reports",
+        action="store_true",
+        help="with --out, also a report on each recording, and errors.html with links into them",
+    )
     add("--json", action="store_true", help="print the results as JSON")
     add_jobs_flag(parser)
 
@@ -91,6 +97,8 @@ def _check(args: argparse.Namespace) -> None:
     if not (args.files or args.cohort):
         raise VentsyncError("name recordings to score, or try simulated ones with --cohort 20")
     check_truth_flags(args)
+    if args.reports and not (args.out and args.files):
+        raise VentsyncError("--reports needs recorded files, and --out")
     if not args.sweep and (args.save_settings or args.sweep_type):
         raise VentsyncError("--save-settings and --sweep-type need --sweep")
     resolve_engine(args.engine)
@@ -172,7 +180,10 @@ def run(args: argparse.Namespace) -> int:
         document["raters"] = raters.kappa_rows(study.comparisons)
     print(summary_text(document).rstrip() if args.json else outcome_text.evaluation_text(document))
     if args.out:
-        evaluate_files.write(args.out, document, scores, sweep, study.comparisons)
+        compared, reports = study.comparisons, {}
+        if args.reports:
+            reports = write_reports(args.out, cases, settings, scores, compared, args.jobs)
+        evaluate_files.write(args.out, document, scores, sweep, compared, reports)
     if sweep and args.save_settings:
         comment = (
             f"{_SAVED_MARK}: the best {sweep.method} constants for {sweep.type},\n"

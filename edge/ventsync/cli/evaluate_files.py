@@ -1,15 +1,16 @@
 """The folder that `ventsync evaluate --out` fills. docs/evaluate.md describes each file."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
+from ventsync.cli.error_reports import Place, index_page, link
 from ventsync.config.extras import missing_text
 from ventsync.evaluate import outcome
 from ventsync.evaluate.outcome import Row
-from ventsync.evaluate.raters import Comparison, Disagreement
-from ventsync.evaluate.scoring import Mistake, Score
+from ventsync.evaluate.raters import Comparison
+from ventsync.evaluate.scoring import Score
 from ventsync.evaluate.sweep import Sweep
 from ventsync.log.tables import summary_text
 from ventsync.write.atomic import replacing
@@ -24,6 +25,7 @@ _BEGINNINGS = {
     "errors.csv": b"recording,time_s,breath,method,type,error,link\n",
     "raters.csv": b"type,both,first_only,",
     "disagreements.csv": b"recording,time_s,breath,type,only_in,link\n",
+    "errors.html": b"<!DOCTYPE html>\n<!-- Written by ventsync evaluate",
     "roc.csv": b"setting,value,tp,",
     "agreement.png": b"\x89PNG",
     "roc.png": b"\x89PNG",
@@ -36,22 +38,15 @@ def check(folder: Path) -> None:
     refuse_to_clobber(folder, _BEGINNINGS if rerun else dict.fromkeys(_BEGINNINGS))
 
 
-def _listed(name: str, places: Iterable[Mistake | Disagreement]) -> list[Row]:
-    rows = []
-    for place in places:
-        row = {"recording": name, **place._asdict(), "time_s": f"{place.time_s:.3f}"}
-        method = f"&method={place.method}" if isinstance(place, Mistake) else ""
-        rows.append(row | {"link": f"#t={row['time_s']}{method}"})
-    return rows
-
-
 def write(
     folder: Path,
     document: Row,
     scores: Sequence[Score],
     sweep: Sweep | None,
     comparisons: Sequence[Comparison],
+    reports: Mapping[str, str],
 ) -> None:
+    """`reports` has the address of each recording's report, where one was written."""
     tables = {
         "scores.csv": document["scores"],
         "agreement.csv": outcome.window_rows(scores),
@@ -61,13 +56,22 @@ def write(
         "roc.csv": sweep and document["sweep"]["points"],
     }
     files = {name: outcome.csv_text(rows).encode() for name, rows in tables.items() if rows}
-    lists = {"errors.csv": [row for each in scores for row in _listed(each.name, each.mistakes)]}
-    if comparisons:
-        rows = [row for each in comparisons for row in _listed(each.name, each.disagreements)]
-        lists["disagreements.csv"] = rows
-    for name, rows in lists.items():
-        columns = _BEGINNINGS[name].decode().strip().split(",")
-        files[name] = outcome.csv_text(rows, columns).encode()
+    lists: dict[str, dict[str, Sequence[Place]]] = {
+        "errors.csv": {score.name: score.mistakes for score in scores},
+        "disagreements.csv": {each.name: each.disagreements for each in comparisons},
+    }
+    for file_name, recordings in lists.items():
+        rows = [
+            {"recording": name, **place._asdict(), "time_s": f"{place.time_s:.3f}"}
+            | {"link": link(reports.get(name, ""), place)}
+            for name, places in recordings.items()
+            for place in places
+        ]
+        if recordings:
+            columns = _BEGINNINGS[file_name].decode().strip().split(",")
+            files[file_name] = outcome.csv_text(rows, columns).encode()
+    if reports:
+        files["errors.html"] = index_page(reports, scores, comparisons).encode()
     if find_spec("matplotlib"):
         from ventsync.evaluate import plots
 

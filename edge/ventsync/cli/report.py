@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 from ventsync.cli.batch import run_tasks
 from ventsync.cli.input_flags import add_input_flags, input_options
+from ventsync.cli.labelling_flags import add_labelling_flags, check_labelling_flags, for_labelling
 from ventsync.cli.settings_flags import add_settings_flags, settings_from
 from ventsync.cli.summary_text import printable
 from ventsync.log.recording import Recording, is_recording, list_recordings
@@ -96,11 +97,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="analyse a bedside recording's waveform anew, instead of showing what was logged",
     )
+    add_labelling_flags(parser)
     add_settings_flags(parser)
     add_input_flags(parser)
 
 
 def _check(args: argparse.Namespace) -> None:
+    check_labelling_flags(args)
     if len(args.label) > _MAX_LABEL:
         raise VentsyncError(f"--label can be {_MAX_LABEL} characters long at most")
     if isinstance(args.start, float) and isinstance(args.end, float) and args.end <= args.start:
@@ -151,7 +154,7 @@ def run(args: argparse.Namespace) -> int:
     contents.pbw_kg = args.pbw_kg
     if args.height_cm:
         contents.pbw_kg = _BASE_KG[args.sex] + 0.91 * (args.height_cm - 152.4)
-    page = render(contents, round(args.max_mb * 1e6)).encode()
+    page = render(for_labelling(contents, args), round(args.max_mb * 1e6)).encode()
     if args.out.exists() and not args.out.is_file():  # a pipe or a device cannot be replaced
         args.out.write_bytes(page)
         return 0

@@ -2,18 +2,19 @@
 
 import hashlib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import datetime
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ventsync.portable.errors import InputError
-from ventsync.portable.results import METHODS, NAN, Update
+from ventsync.portable.results import EVENT_TYPES, METHODS, NAN, Update
 from ventsync.portable.settings import ANALYSIS, resolve
 from ventsync.report.columns import Row, Table, number, text
 from ventsync.report.excerpt import by_interest
 from ventsync.report.findings import Findings, Gap, pair_alarms, whole_breaths
+from ventsync.report.stops import Stop
 from ventsync.report.track import Track
 
 MAX_PERIOD_S = 366 * 86400.0
@@ -35,6 +36,7 @@ _EVENTS: dict[str, float | str] = {
     "counted": 1.0,
 }
 _INDEX: dict[str, float | str] = {"time_s": NAN, "ai_percent": NAN}
+_SEEN_BLIND = ("start_s", "breath", "ti_s", "te_s", "tvi_ml", "tve_ml", "pip_cmh2o", "peep_cmh2o")
 
 
 class Contents:
@@ -70,6 +72,10 @@ class Contents:
         self.waveform = Track((0.1, 0.05), start_s, end_s)  # flow in L/min, pressure in cmH2O
         self.effort = Track((0.1,), start_s, end_s)
         self.dropped_windows: set[int] = set()
+        # For labelling: where to go, what to look for, and whether findings were taken out.
+        self.stops: list[Stop] = []
+        self.label_types: Collection[str] = EVENT_TYPES
+        self.blind = False
         self._first_block = b""
         self._tables = {
             "breaths": Table(_BREATHS, start_s, end_s),
@@ -126,6 +132,23 @@ class Contents:
         self.dropped_windows |= dropped
         self.waveform.drop(dropped)
         self.effort.drop(dropped)
+
+    def blinded(self) -> "Contents":
+        """Only the curves, and where each breath lies. What a page lacks, it cannot give away."""
+        blind = Contents(
+            self.label, self.start_clock, self.start_s, self.end_s, source=self.source, methods=()
+        )
+        blind.blind = True
+        blind.waveform, blind.dropped_windows = self.waveform, self.dropped_windows
+        blind.warnings, blind._gaps, blind._first_block = (
+            self.warnings,
+            self._gaps,
+            self._first_block,
+        )
+        breaths = self._tables["breaths"].columns()
+        rows = zip(*(breaths[name].tolist() for name in _SEEN_BLIND))
+        blind.add_rows("breaths", (dict(zip(_SEEN_BLIND, row)) for row in rows))
+        return blind
 
     def fingerprint(self) -> str:
         """Tells recordings apart, and stays the same while one grows or is analysed again."""

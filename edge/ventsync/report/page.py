@@ -24,6 +24,7 @@ from ventsync.report.findings import Findings
 from ventsync.report.headline import headline
 from ventsync.report.overview import episode, overview, tally
 from ventsync.report.payload import payload
+from ventsync.report.stops import windows_of
 from ventsync.report.stretch import around, hours, stretch
 from ventsync.report.times import Clock, duration
 from ventsync.report.track import WINDOW_S
@@ -62,6 +63,8 @@ def render(contents: Contents, max_bytes: int = MAX_BYTES, episode_s: float | No
 
     costs = _window_bytes(contents, findings)
     dullest_last = by_interest(findings, sorted(costs.keys() - contents.dropped_windows))
+    visited = windows_of(contents.stops)
+    dullest_last.sort(key=lambda window: window not in visited)
     left_out = set(contents.dropped_windows)
     excess = sum(costs[window] for window in dullest_last) - max_bytes
     while True:

@@ -13,6 +13,7 @@ from ventsync.report.contents import Contents
 from ventsync.report.excerpt import stretches
 from ventsync.report.findings import Findings
 from ventsync.report.packing import pack
+from ventsync.report.stops import signature_of
 from ventsync.report.times import Clock
 from ventsync.report.track import WINDOW_S, Track
 from ventsync.report.trends import trends
@@ -56,6 +57,10 @@ def payload(
     known_events = where(findings.events, np.isin(findings.events["type"], list(KINDS)))
     document = {
         "id": contents.fingerprint(),
+        "signature": signature_of(contents.waveform),
+        "blind": contents.blind,
+        "types": [name for name in KINDS if name in contents.label_types],
+        "stops": [stop._asdict() for stop in contents.stops],
         "label": contents.label,
         "source": contents.source,
         "start_s": findings.start_s,

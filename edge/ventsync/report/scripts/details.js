@@ -91,6 +91,8 @@ function chosenDetails() {
     const heading = element("h3", `${durationText(stretch[1] - stretch[0])} selected`);
     return [heading, element("p.hint", "Label it, or mark it as reviewed, below the curves.")];
   }
+  if (report.blind)
+    return [element("p.hint", "Click the curves to choose a moment, then add a label.")];
   const words = eventsOf(state.method).length
     ? "Click a mark, or press Next, to see an event's evidence."
     : `Method ${state.method} flagged nothing here. You can still add labels of your own.`;

@@ -1,6 +1,5 @@
 // What each of the reader's decisions does to the labels.
 import { breathAt, breathsBetween, eventsBetween, kinds, report } from "./data.js";
-import { byId } from "./dom.js";
 import { allLabels, decisionOn, edit, flagKey, isOpen, markedStretches } from "./labels.js";
 import { covers, union, without } from "./spans.js";
 import { state } from "./state.js";
@@ -16,7 +15,7 @@ const newLabel = (start_s, end_s, type, decision, more = {}) => ({
   end_s: +end_s.toFixed(3),
   type,
   decision,
-  reviewer: byId("reviewer").value,
+  blind: report.blind ? "1" : "",
   ...more,
 });
 
@@ -77,13 +76,13 @@ export function annotate(note) {
 
 export const unlabel = () => edit({ remove: [chosenLabel()].filter(Boolean) });
 
-const sameness = (label) =>
+export const sameness = (label) =>
   label.flagged_type
     ? flagKey(label.flagged_type, label.flagged_s)
     : `${flagKey(label.type, label.start_s)} ${label.end_s.toFixed(3)}`;
 
 /** A label takes the place of one that is about the same thing. */
-export function addLabels(added, chosen = {}) {
+function addLabels(added, chosen = {}) {
   const fresh = new Map(added.map((label) => [sameness(label), label]));
   edit(
     { remove: allLabels().filter((label) => fresh.has(sameness(label))), add: [...fresh.values()] },
@@ -124,8 +123,15 @@ const unseen = without(
   report.waveform.blocks.map(([start, rate, count]) => [start, start + count / rate]),
 ).filter(([start, end]) => end - start > 5);
 
-/** The selection or else the view, less any part whose waveform is not in the page. */
-export const reviewable = () => without(state.stretch ?? state.view, unseen);
+/** The part of the random stretch that is in view, if there is any. */
+export function stopInView() {
+  const { stop, view } = state;
+  const span = stop && [Math.max(stop.start_s, view[0]), Math.min(stop.end_s, view[1])];
+  return span && span[0] < span[1] ? span : null;
+}
+
+/** The selection, the random stretch or the view, less any part whose waveform is not in the page. */
+export const reviewable = () => without(state.stretch ?? stopInView() ?? state.view, unseen);
 
 export const openEventsIn = (spans) =>
   spans.flatMap((span) => eventsBetween(state.method, ...span)).filter(isOpen);
@@ -172,12 +178,6 @@ export function rowsToSave() {
   return [...allLabels(), ...implied.map((span) => newLabel(...span, REVIEWED, "implied"))];
 }
 
-/** Adds a file's rows to the labels, and returns how many there were. */
-export function addLoaded(rows) {
-  const loaded = rows.filter((row) => row.decision !== "implied");
-  const whole = rows.length > 0 && !rows.some((row) => row.type === REVIEWED);
-  addLabels(
-    whole ? [...loaded, newLabel(report.start_s, report.end_s, REVIEWED, "marked")] : loaded,
-  );
-  return loaded.length;
-}
+/** What a file without any reviewed stretch says of itself. */
+export const wholeRecording = () =>
+  newLabel(report.start_s, report.end_s, REVIEWED, "marked", { blind: "" });

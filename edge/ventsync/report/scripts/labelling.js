@@ -1,10 +1,9 @@
-// The controls for labelling, and saving and loading truth.csv.
-import { breathsBetween, kinds, report } from "./data.js";
+// The controls for labelling.
+import { breathsBetween } from "./data.js";
 import { byId } from "./dom.js";
 import { countText, durationText } from "./format.js";
 import {
   addEvent,
-  addLoaded,
   addToEachBreath,
   annotate,
   chosenLabel,
@@ -12,10 +11,11 @@ import {
   markReviewed,
   openEventsIn,
   reviewable,
-  rowsToSave,
+  stopInView,
   unlabel,
   unmarkReviewed,
 } from "./judging.js";
+import { loadFile, saveFile } from "./label_files.js";
 import {
   allLabels,
   canUndo,
@@ -23,68 +23,15 @@ import {
   isOpen,
   keeping,
   markedStretches,
-  noteSaved,
+  rater,
   undo,
 } from "./labels.js";
-import { totalLength, union, without } from "./spans.js";
+import { showRaters } from "./raters.js";
+import { totalLength, without } from "./spans.js";
 import { onChange, state } from "./state.js";
-import { REVIEWED, decodeText, parseTruth, truthText } from "./truth_csv.js";
-
-const MOST_FILE_MB = 20;
-const recordingName = report.label || report.source;
 
 function tell(words) {
   Object.assign(byId("label-message"), { textContent: words, hidden: !words });
-}
-
-function save() {
-  const rows = rowsToSave();
-  const file = new Blob([truthText(rows, recordingName)], {
-    type: "text/csv;charset=utf-8",
-  });
-  const link = Object.assign(document.createElement("a"), {
-    href: URL.createObjectURL(file),
-    download: "truth.csv",
-  });
-  link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
-  noteSaved();
-  const reviewed = rows
-    .filter((row) => row.type === REVIEWED)
-    .map((row) => [row.start_s, row.end_s]);
-  const open = openEventsIn(union(reviewed)).length;
-  tell(
-    open
-      ? `Saved. ${countText(open, "unlabelled event")} will be scored as false, being in a reviewed stretch or at the very moment of a label.`
-      : "",
-  );
-}
-
-async function load(file) {
-  try {
-    if (file.size > MOST_FILE_MB * 1e6) throw new Error(`it is over ${MOST_FILE_MB} MB`);
-    const rows = parseTruth(
-      decodeText(new Uint8Array(await file.arrayBuffer())),
-      Object.keys(kinds),
-    );
-    const hadLabels = allLabels().length > 0;
-    const count = addLoaded(rows);
-    if (!hadLabels) noteSaved();
-    const other = rows.find(
-      (row) => row.recording && row.recording !== recordingName.trim(),
-    )?.recording;
-    const outside = rows.filter(
-      (row) => row.end_s < report.start_s || row.start_s > report.end_s,
-    ).length;
-    const sentences = [
-      `Loaded ${countText(count, "label")} from ${file.name}.`,
-      other && `They were made on “${other}”: press Undo if that is another recording.`,
-      outside && `${countText(outside, "row")} outside this period will be saved again unchanged.`,
-    ];
-    tell(sentences.filter(Boolean).join(" "));
-  } catch (error) {
-    tell(`Nothing was loaded from ${file.name}: ${error.message}.`);
-  }
 }
 
 function tallyText() {
@@ -100,7 +47,7 @@ function refreshJudging() {
   const { event } = state;
   const label = chosenLabel();
   byId("confirm").disabled = !event || (!label && !isOpen(event));
-  byId("reject").disabled = !event;
+  byId("reject").disabled = !event || !rater.types.includes(event.type);
   byId("confirm").ariaPressed = label?.decision === "confirmed";
   byId("reject").ariaPressed = label?.decision === "rejected";
   Object.assign(byId("retype"), { disabled: !event && !label, value: "" });
@@ -120,7 +67,7 @@ function refreshAdding() {
   const spans = reviewable();
   const fresh = totalLength(spans.flatMap((span) => without(span, markedStretches())));
   const open = openEventsIn(spans).length;
-  const words = `Mark ${stretch ? "selection" : "view"} reviewed`;
+  const words = `Mark ${stretch ? "selection" : stopInView() ? "stretch" : "view"} reviewed`;
   byId("review-words").textContent = open
     ? `${words}, confirming ${countText(open, "event")}`
     : words;
@@ -134,20 +81,16 @@ function refreshKeeping() {
     ? "not saved to a file yet"
     : "this browser is not keeping them: save before you leave";
   byId("label-status").textContent = tally
-    ? `${tally} · ${keeping.unsaved ? unsaved : "saved"}`
+    ? `${tally} · ${rater.unsaved ? unsaved : "saved"}`
     : "No labels yet";
   byId("save").disabled = byId("clear").disabled = !allLabels().length;
   byId("undo").disabled = !canUndo();
   byId("review-summary").textContent =
     tally && `Labels: ${tally}. The figures in this report do not take them into account.`;
-  byId("reviewer-name").textContent = byId("reviewer").value;
 }
 
 export function showLabelling() {
-  const options = () => Object.entries(kinds).map(([type, { name }]) => new Option(name, type));
-  byId("add-type").append(...options());
-  byId("retype").append(new Option("Retype as…", ""), ...options());
-  byId("reviewer").value = allLabels().findLast((label) => label.reviewer)?.reviewer ?? "";
+  showRaters();
   const clicks = {
     confirm: () => judge(state.event.type),
     reject: () => judge(null),
@@ -158,9 +101,9 @@ export function showLabelling() {
     unreview: unmarkReviewed,
     undo,
     clear: () =>
-      confirm("Remove every label of this recording from this browser?") &&
+      confirm("Remove all of this rater's labels of this recording from this browser?") &&
       edit({ remove: allLabels() }),
-    save,
+    save: () => tell(saveFile()),
     load: () => byId("load-file").click(),
   };
   for (const [id, action] of Object.entries(clicks)) {
@@ -174,13 +117,14 @@ export function showLabelling() {
   // A click on the curves chooses something else; the note must reach its own label first.
   byId("waveforms").addEventListener(
     "pointerdown",
-    ({ target }) => target === byId("note") || byId("note").blur(),
+    ({ target }) => {
+      for (const field of [byId("note"), byId("reviewer")]) if (target !== field) field.blur();
+    },
     true,
   );
   window.addEventListener("beforeunload", () => annotate(byId("note").value));
-  byId("reviewer").addEventListener("input", refreshKeeping);
   byId("load-file").addEventListener("change", async ({ target }) => {
-    if (target.files.length) await load(target.files[0]);
+    if (target.files.length) tell(await loadFile(target.files[0]));
     target.value = "";
   });
   if (keeping.problem) tell(`The labels kept in this browser cannot be read: ${keeping.problem}.`);

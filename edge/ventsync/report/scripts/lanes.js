@@ -100,6 +100,9 @@ function labelLane() {
     return mark(time, label.type, chosen, () => choose(time, event ? { event } : { label }));
   });
   const bands = [
+    ...report.stops.map(
+      ({ start_s, end_s }) => start_s < end_s && band("div.sampled", [start_s, end_s]),
+    ),
     ...markedStretches().map((span) => band("div.reviewed", span, "reviewed")),
     ...inView.map((label) => band(`div.extent.${label.type}`, [label.start_s, label.end_s])),
   ];
@@ -114,7 +117,7 @@ function labelLane() {
 
 export function showLanes() {
   const redraw = () => {
-    const methods = state.allMethods ? report.methods : [state.method];
+    const methods = state.allMethods || report.blind ? report.methods : [state.method];
     fill(byId("lanes"), labelLane(), methods.map(methodLane));
   };
   onChange(redraw);

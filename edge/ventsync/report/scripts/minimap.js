@@ -30,6 +30,13 @@ export function showMinimap() {
       ctx.fillRect(left, height, 1, (-(height - 5) * value) / top);
     }
     shade(ctx, box, report.left_out, "#ffffffa0");
+    const stops = report.stops.map(({ start_s, end_s }) => [start_s, end_s]);
+    shade(
+      ctx,
+      box,
+      stops.filter(([start, end]) => start < end),
+      colour("selected"),
+    );
     shade(ctx, box, markedStretches(), colour("reviewed"), 0, 4);
     const [left, right] = state.view.map(box.x);
     ctx.strokeStyle = colour("ink");

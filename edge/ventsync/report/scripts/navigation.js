@@ -7,6 +7,7 @@ import { change, state } from "./state.js";
 const LEAST_VIEW_S = 2;
 const MOST_VIEW_S = 600;
 const USUAL_VIEW_S = 20;
+const MARGIN_S = 2; // around a random stretch, so that a breath on its edge can be judged
 
 const viewLength = () => state.view[1] - state.view[0];
 
@@ -45,13 +46,39 @@ export function goTo(time, reach = 0.01, type = "") {
   centreOn(event?.time_s ?? time, event);
 }
 
+const stops = () => report.stops.filter(({ method }) => !method || method === state.method);
+
+function visit(stop) {
+  const { start_s, end_s } = (state.stop = stop);
+  if (start_s === end_s) goTo(start_s);
+  else choose(start_s, { view: viewFrom(start_s - MARGIN_S, end_s - start_s + 2 * MARGIN_S) });
+}
+
+/** Goes where the page's address says, as in report.html#t=12.5&method=chen. */
+function followAddress() {
+  const asked = new URLSearchParams(location.hash.slice(1));
+  const time = Number.parseFloat(asked.get("t"));
+  if (!Number.isFinite(time)) return false;
+  if (report.methods.includes(asked.get("method"))) state.method = asked.get("method");
+  const here = stops().filter((stop) => Math.abs(stop.start_s - time) < 0.001);
+  const stop = here.find(({ method }) => method === (asked.get("method") ?? "")) ?? here[0];
+  if (stop) visit(stop);
+  else goTo(clamp(time, report.start_s, report.end_s));
+  document.getElementById("waveforms").scrollIntoView();
+  return true;
+}
+
 export function startAt(time) {
   state.view = viewFrom(time, USUAL_VIEW_S);
-  goTo(time);
+  window.addEventListener("hashchange", followAddress);
+  if (followAddress()) return;
+  if (stops().length) visit(stops()[0]);
+  else goTo(time);
 }
 
 /** The events that Next and Previous visit. The chosen one stays among them once labelled. */
 export function steps() {
+  if (state.stepType === "stops") return stops();
   const events = eventsOf(state.method);
   if (!state.stepType) return events;
   const wanted = {
@@ -63,6 +90,7 @@ export function steps() {
 
 /** The next event (1) or the previous (-1), from the chosen one or else from what is in view. */
 export function neighbour(direction, events = steps()) {
+  if (state.stepType === "stops") return events[events.indexOf(state.stop) + direction];
   const [from, to] = state.view;
   const inView = from <= state.point && state.point <= to;
   const place = inView ? events.indexOf(state.event) : -1;
@@ -73,5 +101,6 @@ export function neighbour(direction, events = steps()) {
 
 export function step(direction) {
   const event = neighbour(direction);
-  if (event) centreOn(event.time_s, event);
+  if (event && state.stepType === "stops") visit(event);
+  else if (event) centreOn(event.time_s, event);
 }

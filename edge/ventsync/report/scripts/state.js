@@ -4,7 +4,9 @@ import { report } from "./data.js";
 export const state = {
   view: [report.start_s, report.start_s + 1],
   method: report.method,
-  stepType: "counted", // what Next and Previous visit: a type, "counted", "open", or "" for all
+  // What Next and Previous visit: the page's "stops", or events: a type, "counted", "open" or "".
+  stepType: report.stops.length ? "stops" : "counted",
+  stop: null, // the stop that was visited last
   allMethods: false,
   point: report.start_s, // the chosen moment, which chooses the breath
   event: null, // the chosen event,

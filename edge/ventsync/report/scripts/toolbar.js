@@ -2,7 +2,9 @@
 import { eventsOf, kinds, report } from "./data.js";
 import { byId, fill } from "./dom.js";
 import { countText } from "./format.js";
+import { markedStretches } from "./labels.js";
 import { neighbour, pan, step, steps, zoom } from "./navigation.js";
+import { totalLength, without } from "./spans.js";
 import { change, onChange, state } from "./state.js";
 
 const IN_SIGHT_PX = 100;
@@ -50,6 +52,8 @@ function listStepTypes() {
   const events = eventsOf(state.method);
   const found = new Set(events.map((event) => event.type));
   const options = [
+    report.stops.length > 0 &&
+      new Option(report.stops[0].words ? "Errors" : "Random stretches", "stops"),
     new Option("All events", ""),
     new Set(events.map((event) => event.counted)).size > 1 &&
       new Option("Events in the AI", "counted"),
@@ -59,6 +63,20 @@ function listStepTypes() {
   fill(byId("step-type"), options);
   if (!options.some((option) => option.value === state.stepType)) state.stepType = "";
   byId("step-type").value = state.stepType;
+}
+
+function positionText(events) {
+  const isStop = state.stepType === "stops";
+  const place = events.indexOf(isStop ? state.stop : state.event);
+  const at = place < 0 ? "" : `${(place + 1).toLocaleString("en")} of `;
+  if (!isStop) return at + countText(events.length, "event");
+  if (report.stops[0].words) {
+    return `${at}${countText(events.length, "error")}${at && `. ${state.stop.words}`}`;
+  }
+  const marked = markedStretches();
+  const left = ({ start_s, end_s }) => totalLength(without([start_s, end_s], marked));
+  const done = events.filter((stop) => left(stop) < 0.2).length;
+  return `Stretch ${at}${events.length}, ${done} reviewed`;
 }
 
 export function showToolbar() {
@@ -96,10 +114,7 @@ export function showToolbar() {
     if (listedMethod !== state.method) listStepTypes();
     listedMethod = byId("method").value = state.method;
     const events = steps();
-    const place = events.indexOf(state.event);
-    const total = countText(events.length, "event");
-    byId("position").textContent =
-      place < 0 ? total : `${(place + 1).toLocaleString("en")} of ${total}`;
+    byId("position").textContent = positionText(events);
     byId("previous").disabled = !neighbour(-1, events);
     byId("next").disabled = !neighbour(1, events);
     byId("select-tool").ariaPressed = state.selecting;

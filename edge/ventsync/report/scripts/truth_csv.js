@@ -1,10 +1,10 @@
-// Labels as truth.csv, and back. docs/report.md describes the columns.
+// Labels as truth.csv, and back. docs/evaluate.md describes the columns.
 
 export const REVIEWED = "reviewed";
 const TRUTH_VERSION = 1;
+const LATER_COLUMNS = ["types", "blind", "signature"];
 const TEXT_COLUMNS = ["type", "decision", "flagged_type", "note", "reviewer", "recording"];
-const TRUTH_HEADER =
-  "start_s,end_s,type,decision,flagged_type,flagged_s,note,reviewer,recording,version";
+const TRUTH_HEADER = `start_s,end_s,type,decision,flagged_type,flagged_s,note,reviewer,recording,version,${LATER_COLUMNS}`;
 
 /** One cell on one line, which no spreadsheet runs as a formula. */
 function textCell(text = "") {
@@ -26,6 +26,7 @@ export function truthText(labels, recording) {
         label.flagged_s?.toFixed(3) ?? "",
         ...[label.note, label.reviewer, recording].map(textCell),
         TRUTH_VERSION,
+        ...LATER_COLUMNS.map((name) => textCell(label[name])),
       ].join(","),
     );
   return `${[TRUTH_HEADER, ...lines].join("\n")}\n`;
@@ -83,7 +84,9 @@ function labelFrom(cell, line, types, separator) {
     start_s: seconds("start_s"),
     end_s: seconds(cell("end_s") ? "end_s" : "start_s"),
   };
-  for (const name of TEXT_COLUMNS) label[name] = cell(name).replace(/^'(?='*[=+\-@])/, "");
+  for (const name of [...TEXT_COLUMNS, ...LATER_COLUMNS]) {
+    label[name] = cell(name).replace(/^'(?='*[=+\-@])/, "");
+  }
   for (const name of ["type", "decision", "flagged_type"]) label[name] = columnName(label[name]);
   if (label.end_s < label.start_s) refuse("end_s comes before start_s");
   if (label.type !== REVIEWED && !types.includes(label.type)) {
@@ -92,6 +95,11 @@ function labelFrom(cell, line, types, separator) {
   if (label.flagged_type && !types.includes(label.flagged_type)) {
     refuse(`flagged_type "${cell("flagged_type").slice(0, 40)}" is not a type of event`);
   }
+  const unknown = label.types
+    .split(/[\s,;]+/)
+    .find((each) => each && ![...types, "all"].includes(each));
+  if (unknown || /^[\s,;]+$/.test(label.types))
+    refuse(`"${label.types.slice(0, 40)}" is not a list of types`);
   const judged = label.type === REVIEWED ? ["rejected"] : ["confirmed", "retyped"];
   if (judged.includes(label.decision) && cell("flagged_s"))
     return { ...label, flagged_s: seconds("flagged_s") };

@@ -1,0 +1,39 @@
+"""The flags that turn a report into a page for a labelling study."""
+
+import argparse
+
+from ventsync.evaluate.label_file import checked_types
+from ventsync.portable.errors import SettingError
+from ventsync.report.contents import Contents
+from ventsync.report.stops import random_stretches
+
+
+def add_labelling_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("labelling").add_argument
+    add("--blind", action="store_true", help="leave out everything that any method found")
+    add("--sample", type=int, metavar="N", help="choose N random stretches to review")
+    add("--sample-s", type=int, default=30, metavar="S", help="their length (default: %(default)s)")
+    add("--seed", type=int, default=0, help="for another choice of them (default: %(default)s)")
+    add("--types", default="all", metavar="LIST", help="the types to label, with commas between")
+
+
+def check_labelling_flags(args: argparse.Namespace) -> None:
+    checked_types(args.types.split(","))
+    for flag, value, low, high in (
+        ("--sample", args.sample, 1, 1000),
+        ("--sample-s", args.sample_s, 10, 590),
+    ):
+        if value is not None and not low <= value <= high:
+            raise SettingError(f"{flag} must be from {low} to {high}, not {value}")
+
+
+def for_labelling(contents: Contents, args: argparse.Namespace) -> Contents:
+    contents = contents.blinded() if args.blind else contents
+    contents.label_types = checked_types(args.types.split(","))
+    if args.sample:
+        contents.stops = random_stretches(contents.waveform, args.sample, args.sample_s, args.seed)
+        if len(contents.stops) < args.sample:
+            contents.warnings.append(
+                f"there is room for only {len(contents.stops)} of the stretches"
+            )
+    return contents
