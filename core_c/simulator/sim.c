@@ -5,6 +5,7 @@
 
 #define PI 3.141592653589793
 #define RELAXED 0.01831563888873418 /* exp(-4) */
+#define NEURAL_CYCLE 0.7
 
 static double larger(double a, double b) { return a > b ? a : b; }
 static double smaller(double a, double b) { return a < b ? a : b; }
@@ -70,7 +71,7 @@ static int start_breath(sim_state *s, double now, int event) {
     }
     s->phase = SIM_INSPIRATION;
     s->target = s->pressure + s->kick + s->source_r * (s->inflow - s->source_trim * s->slow_inflow);
-    s->target_rate = s->top_flow = s->breath_volume = s->scoop = 0.0;
+    s->target_rate = s->top_flow = s->breath_volume = s->scoop = s->edi_top = 0.0;
     return event;
 }
 
@@ -86,6 +87,7 @@ static int inspiration_is_over(const sim_state *s, double age) {
     if (s->pressure > s->pressure_limit) return 1;
     if (s->kind == SIM_PRESSURE || s->kind == SIM_VOLUME) return age >= s->ti;
     if (age < s->min_ti) return 0;
+    if (s->kind == SIM_NEURAL) return age >= s->max_ti || s->edi < NEURAL_CYCLE * s->edi_top;
     if (age >= s->max_ti || s->sensed_flow < s->cycle_flow) return 1;
     return s->kind == SIM_SUPPORT && (s->sensed_flow < s->cycle_share * s->top_flow ||
                                       s->pressure > s->peep + s->support + s->cycle_pressure);
@@ -94,9 +96,11 @@ static int inspiration_is_over(const sim_state *s, double age) {
 static int decide(sim_state *s, double now) {
     double age = now - s->phase_start + 0.5 * s->dt;
     if (s->phase == SIM_EXPIRATION) {
+        s->edi_low = smaller(s->edi_low, s->edi);
         if (age < s->lockout) return SIM_NOTHING;
         if (s->fire_at == 0.0 &&
-            (s->sensed_flow > s->flow_trigger || s->pressure < s->peep - s->pressure_trigger))
+            (s->sensed_flow > s->flow_trigger || s->pressure < s->peep - s->pressure_trigger ||
+             s->edi > s->edi_low + s->neural_trigger))
             s->fire_at = now + s->latency;
         if (s->fire_at > 0.0 && now + 0.5 * s->dt >= s->fire_at)
             return start_breath(s, now, SIM_TRIGGERED);
@@ -107,6 +111,8 @@ static int decide(sim_state *s, double now) {
         s->top_flow = larger(s->top_flow, s->sensed_flow);
         s->breath_volume += s->sensed_flow * s->dt;
         s->scoop = larger(s->scoop, s->pmus);
+        s->edi_top = larger(s->edi_top, s->edi);
+        s->edi_low = s->edi;
         if (!inspiration_is_over(s, age)) return SIM_NOTHING;
         s->driven_flow = s->inflow;
         pause = s->kind == SIM_VOLUME || s->kind == SIM_PROPORTIONAL ? s->pause : 0.0;
@@ -154,6 +160,7 @@ static valves move_valves(sim_state *s, double now, double slosh) {
         double above = s->kind == SIM_SUPPORT ? s->support : s->control;
         if (s->kind == SIM_PROPORTIONAL)
             above = 1.0 + larger(0.0, s->assist_r * s->sensed_flow + s->assist_e * s->breath_volume);
+        if (s->kind == SIM_NEURAL) above = 2.0 + s->neural_gain * s->edi;
         s->target_rate =
             spring(s->target_rate, s->peep + above - s->target, s->rise_w, s->rise_damping, dt);
         s->target += dt * s->target_rate;
@@ -258,6 +265,7 @@ int sim_run(sim_state *s, long long until_step, double *out) {
         for (int i = 0; i < s->pulse_count; i++) s->pmus += sim_pulse_at(&s->pulses[i], now);
         s->rumble[0] += s->rumble_gain * (s->rumble_scale * white(s) - s->rumble[0]);
         s->rumble[1] += s->rumble_gain * (s->rumble[0] - s->rumble[1]);
+        s->edi = larger(0.0, s->pmus + s->neural_noise * s->rumble[1] * (1.0 + 0.5 * fabs(s->pmus)));
         if (s->cardiac > 0.0) {
             s->cardiac_angle += s->dt * s->cardiac_w * (1.0 + 0.15 * s->rumble[1]);
             if (s->cardiac_angle > PI) s->cardiac_angle -= 2.0 * PI;

@@ -6,10 +6,10 @@
 #ifndef VENTSYNC_SIM_H
 #define VENTSYNC_SIM_H
 
-#define SIM_PULSES 8
+#define SIM_PULSES 16
 
 enum { SIM_TRAPEZOID, SIM_SINE, SIM_PARABOLA, SIM_RAMP, SIM_BELL };
-enum { SIM_SUPPORT, SIM_PRESSURE, SIM_VOLUME, SIM_PROPORTIONAL };
+enum { SIM_SUPPORT, SIM_PRESSURE, SIM_VOLUME, SIM_PROPORTIONAL, SIM_NEURAL };
 enum { SIM_EXPIRATION, SIM_INSPIRATION, SIM_PAUSE, SIM_EXPIRATORY_HOLD };
 enum { SIM_NOTHING, SIM_TRIGGERED, SIM_TIMED, SIM_CYCLED, SIM_HELD };
 
@@ -43,7 +43,7 @@ typedef struct {
     double peep, support, control, ti, peak_flow, ramp, pause, period, window;
     double flow_trigger, pressure_trigger, latency, lockout, sense_gain;
     double cycle_share, cycle_flow, cycle_pressure, min_ti, max_ti, pressure_limit;
-    double assist_r, assist_e;
+    double assist_r, assist_e, neural_gain, neural_trigger, neural_noise;
     double inspiratory_hold, expiratory_hold; /* requests, zeroed when taken up */
 
     /* Sensors. */
@@ -59,7 +59,7 @@ typedef struct {
     int written, phase, kind;
     double pmus, volume, lung_volume, ptm, pve, flow, pressure, inflow, outflow, site_flow;
     double driven_flow, target, target_rate, valve, valve_rate, slow_inflow, slow_outflow;
-    double sensed_flow, top_flow, breath_volume, scoop;
+    double sensed_flow, top_flow, breath_volume, scoop, edi, edi_low, edi_top;
     double phase_start, phase_end, due, fire_at;
     double cardiac_angle, water_angle, rumble[2], fidget[2], noise[4];
     double shown_flow, shown_pressure;

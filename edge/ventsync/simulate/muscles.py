@@ -4,7 +4,7 @@ import random
 from math import exp, inf
 
 from ventsync.simulate.scenario import SHAPES, Drive
-from ventsync.simulate.state import BELL, PARABOLA, Pulse
+from ventsync.simulate.state import BELL, PARABOLA, TRAPEZOID, Pulse
 
 FIRST_EFFORT_S = 0.8
 MIN_REST_S = 0.1  # between one effort's end and the next one's onset
@@ -20,11 +20,11 @@ class Muscles:
         self._mood = 0.0  # wanders slowly, and moves size and rate together
         self._timer_breaths = 0
         self._rested_s = self._cycled_s = -inf
-        self._inspiring = False
+        self._inspiring = self._hiccup_due = False
         self.set(drive, 0.0)
 
     def set(self, drive: Drive, now_s: float) -> None:
-        self._drive = drive
+        self._drive, self._hiccup_due = drive, False
         if drive.pattern != "spontaneous":
             self.next_s = inf
         elif self.next_s == inf:
@@ -46,11 +46,19 @@ class Muscles:
 
     def breath_cycled(self, now_s: float) -> None:
         self._inspiring, self._cycled_s = False, now_s
+        d, between = self._drive, self._random.uniform
+        if d.stray_push_cmh2o and self._random.random() < d.stray_push_share:
+            start_s = max(now_s + between(0, 1), self._rested_s - 0.3)
+            push = -d.stray_push_cmh2o * self._scatter(0.4)
+            shape = self._random.choice((BELL, PARABOLA, TRAPEZOID))
+            self._add(Pulse(start_s, between(0.2, 1.2), between(0.15, 0.7), push, shape), now_s)
 
     def contract(self, now_s: float) -> Pulse | None:
         """The effort that begins now, or None if the patient puts it off."""
         d, chance = self._drive, self._random.random
         spontaneous = d.pattern == "spontaneous"
+        if self._hiccup_due:
+            return self._hiccup(now_s)
         if spontaneous and d.wait_s and (self._inspiring or now_s < self._cycled_s + d.wait_s):
             self.next_s = now_s + 0.05 + 0.3 * chance()  # inflation holds the next effort back
             return None
@@ -74,6 +82,7 @@ class Muscles:
 
         pulse = Pulse(now_s, rise_s, fall_s, min(size, 45.0), SHAPES.index(d.effort_shape))
         self._add(pulse, now_s)
+        self._roughen(pulse)
         self._rested_s = now_s + rise_s + fall_s + MIN_REST_S
         self.next_s = now_s + period_s if spontaneous else inf
         if spontaneous and d.expiratory_cmh2o and chance() < d.expiratory_share:
@@ -83,7 +92,31 @@ class Muscles:
             if span_s > 0.2:
                 push = -d.expiratory_cmh2o * self._scatter(0.25)
                 self._add(Pulse(start_s, 0.75 * span_s, 0.35 * span_s, push, BELL), now_s)
+        if spontaneous and d.hiccup_share and chance() < d.hiccup_share:
+            self._hiccup_due, self.next_s = True, self._rested_s + 0.1 + 0.9 * chance()
         return pulse
+
+    def _hiccup(self, now_s: float) -> Pulse:
+        """An effort of its own, though a very short one."""
+        between = self._random.uniform
+        pulse = Pulse(now_s, between(0.08, 0.25), between(0.1, 0.2), between(8, 30), BELL)
+        self._add(pulse, now_s)
+        self._hiccup_due = False
+        self.next_s = now_s + 60 / self._drive.effort_rate_bpm * between(0.7, 1.2)
+        return pulse
+
+    def _roughen(self, effort: Pulse) -> None:
+        """Real efforts are no clean curves: they falter, surge, and let go slowly."""
+        d, between, now_s = self._drive, self._random.uniform, effort.onset
+        if d.tail_share:
+            size = d.tail_share * effort.size
+            self._add(Pulse(now_s, effort.rise, effort.fall, -size, effort.shape), now_s)
+            self._add(Pulse(now_s, effort.rise, between(1.2, 2.5), size, PARABOLA), now_s)
+        for _ in range(2 if d.unevenness else 0):
+            half_s = effort.rise * between(0.12, 0.3)
+            start_s = now_s + between(0.15 * effort.rise, effort.rise - 2 * half_s)
+            size = d.unevenness * effort.size * between(-0.6, 0.3)
+            self._add(Pulse(start_s, half_s, half_s, size, BELL), now_s)
 
     def cough(self, now_s: float) -> float:
         """A gasp, or none, and then a blast. Returns when it is over."""
@@ -93,7 +126,8 @@ class Muscles:
             gasp = Pulse(now_s, between(0.15, 0.45), between(0.08, 0.15), between(5, 22), BELL)
             self._add(gasp, now_s)
             start_s += gasp.rise
-        blast = Pulse(start_s, between(0.05, 0.15), between(0.2, 0.5), -between(15, 60), PARABOLA)
+        rise_s, fall_s, most = between(0.05, 0.15), between(0.2, 0.5), self._drive.cough_cmh2o
+        blast = Pulse(start_s, rise_s, fall_s, -between(most / 4, most), PARABOLA)
         self._add(blast, now_s)
         end_s = start_s + blast.rise + blast.fall
         if self.next_s < end_s + 0.3:

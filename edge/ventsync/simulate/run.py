@@ -17,7 +17,7 @@ from ventsync.simulate.state import CYCLED, EXPIRATION, HELD, PAUSE, PROPORTIONA
 from ventsync.simulate.stepper import Stepper
 from ventsync.simulate.truth import Artefact, Labeller
 
-CONTROLS = ("support", "pressure", "volume", "proportional")
+CONTROLS = ("support", "pressure", "volume", "proportional", "proportional")  # by kind
 OPEN_CIRCUIT_L_S_CMH2O = 0.8
 # The time that the ventilator needs to recover, which is part of the artefact.
 SETTLING_S = {"cough": 1.0, "suction": 1.5, "disconnection": 2.5}
@@ -37,7 +37,7 @@ def _shown_settings(v: Ventilator) -> dict[str, str]:
     names = ["peep_cmh2o"]
     if v.mode in ("psv", "simv"):
         names += ["support_cmh2o", "cycle_percent"]
-    if v.mode == "pav":
+    if v.mode in ("pav", "nava"):
         names += ["assist_percent"]
     elif v.mode != "psv":
         names += ["rate_bpm", "ti_s", "vt_ml" if volume else "control_cmh2o"]
@@ -155,6 +155,7 @@ class _Run:
         elif event == CYCLED:
             self._labeller.cycle(now_s, s.scoop)
             self._muscles.breath_cycled(now_s)
+            self._stepper.load(self._muscles.pulses)
             if self._waiting:
                 self._apply_changes(now_s)
         elif event == HELD:

@@ -6,7 +6,8 @@ from typing import Any
 from ventsync.portable.errors import SettingError
 from ventsync.portable.stream import MAX_RATE_HZ, MIN_RATE_HZ
 
-MODES = ("psv", "pcv", "vcv", "simv", "pav")
+MODES = ("psv", "pcv", "vcv", "simv", "pav", "nava")
+TIMED_MODES = ("pcv", "vcv", "simv")
 SHAPES = ("trapezoid", "sine", "parabola", "ramp", "bell")  # in the order of the stepping's codes
 INCIDENTS = ("cough", "suction", "disconnection", "inspiratory_hold", "expiratory_hold")
 MAX_DURATION_S = 30 * 86400.0
@@ -109,6 +110,12 @@ class Drive(_Checked):
     entrain_every: int = _number(1, 1, 4)
     entrain_delay_s: float = _number(0.4, 0.02, 2)
     entrain_share: float = _number(1, 0, 1)
+    unevenness: float = _number(0, 0, 1)  # the size of dips and surges within an effort
+    tail_share: float = _number(0, 0, 0.7)  # of an effort, which relaxes over a second or two
+    stray_push_cmh2o: float = _number(0, 0, 20)  # a push at any moment of an expiration
+    stray_push_share: float = _number(0.5, 0, 1)  # of breaths
+    hiccup_share: float = _number(0, 0, 1)  # of efforts, which a hiccup follows
+    cough_cmh2o: float = _number(60, 5, 100)  # the strongest blast
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,7 +144,7 @@ class Ventilator(_Checked):
 
     def _check_together(self) -> None:
         check_range("limit_cmh2o", self.limit_cmh2o, self.peep_cmh2o + 5, 120)
-        timed = self.mode in ("pcv", "vcv", "simv")
+        timed = self.mode in TIMED_MODES
         name = "rate_bpm" if timed else "backup_rate_bpm"
         fastest = round(60 / (self.ti_s + self.pause_s + 0.2), 1)
         if getattr(self, name) > fastest:
@@ -181,6 +188,8 @@ class Machine(_Checked):
     cycle_cmh2o: float = _number(3, 1, 50)  # this far over the support pressure ends a breath
     ramp_end_share: float = _number(0.1, 0, 0.8)
     leak_compensation: float = _number(0, 0, 1)  # of the leak at PEEP, which the trigger ignores
+    edi_trigger_cmh2o: float = _number(0.4, 0.05, 5)  # NAVA's Edi, as the effort that it causes
+    edi_noise_cmh2o: float = _number(0.05, 0, 1)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,9 +1,9 @@
 """The stepping's state in Python. ventsync_sim.h has the same fields, with their units."""
 
-PULSES = 8
+PULSES = 16
 
 TRAPEZOID, SINE, PARABOLA, RAMP, BELL = range(5)
-SUPPORT, PRESSURE, VOLUME, PROPORTIONAL = range(4)
+SUPPORT, PRESSURE, VOLUME, PROPORTIONAL, NEURAL = range(5)
 EXPIRATION, INSPIRATION, PAUSE, EXPIRATORY_HOLD = range(4)
 NOTHING, TRIGGERED, TIMED, CYCLED, HELD = range(5)
 
@@ -41,7 +41,8 @@ class State:
     peep = support = control = ti = peak_flow = ramp = pause = period = window = 0.0
     flow_trigger = pressure_trigger = latency = lockout = sense_gain = 0.0
     cycle_share = cycle_flow = cycle_pressure = min_ti = max_ti = pressure_limit = 0.0
-    assist_r = assist_e = inspiratory_hold = expiratory_hold = 0.0
+    assist_r = assist_e = neural_gain = neural_trigger = neural_noise = 0.0
+    inspiratory_hold = expiratory_hold = 0.0
 
     at_ventilator = 0
     limb_r = expiratory_scale = flow_sensor_gain = pressure_sensor_gain = 0.0
@@ -50,7 +51,7 @@ class State:
     pulse_count = step = random = written = phase = kind = 0
     pmus = volume = lung_volume = ptm = pve = flow = pressure = inflow = outflow = site_flow = 0.0
     driven_flow = target = target_rate = valve = valve_rate = slow_inflow = slow_outflow = 0.0
-    sensed_flow = top_flow = breath_volume = scoop = 0.0
+    sensed_flow = top_flow = breath_volume = scoop = edi = edi_low = edi_top = 0.0
     phase_start = phase_end = due = fire_at = 0.0
     cardiac_angle = water_angle = shown_flow = shown_pressure = 0.0
 

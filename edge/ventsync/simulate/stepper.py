@@ -8,8 +8,9 @@ from typing import Any
 
 from ventsync.portable.errors import SettingError
 from ventsync.simulate import lung, twin
-from ventsync.simulate.scenario import Nuisance, Scenario, Ventilator, check_choice
+from ventsync.simulate.scenario import TIMED_MODES, Nuisance, Scenario, Ventilator, check_choice
 from ventsync.simulate.state import (
+    NEURAL,
     PRESSURE,
     PROPORTIONAL,
     PULSES,
@@ -122,12 +123,13 @@ class Stepper:
         s.triggered_kind, s.mandatory_kind = {
             "psv": (SUPPORT, PRESSURE),
             "pav": (PROPORTIONAL, PRESSURE),
+            "nava": (NEURAL, PRESSURE),
             "pcv": (PRESSURE, PRESSURE),
             "vcv": (VOLUME, VOLUME),
             "simv": (SUPPORT, VOLUME if v.simv_breath == "volume" else PRESSURE),
         }[v.mode]
         s.synchronised = int(v.mode == "simv")
-        period = 60 / (v.backup_rate_bpm if v.mode in ("psv", "pav") else v.rate_bpm)
+        period = 60 / (v.rate_bpm if v.mode in TIMED_MODES else v.backup_rate_bpm)
         s.due += period - s.period
         s.period, s.window = period, 0.5 * period
         s.peep, s.support, s.control = v.peep_cmh2o, v.support_cmh2o, v.control_cmh2o
@@ -139,6 +141,8 @@ class Stepper:
         assist = v.assist_percent / 100
         s.assist_r = assist * (patient.r_insp_cmh2o_s_l + s.tube_r + 0.3 * s.tube_k)
         s.assist_e = assist * 1000 / patient.compliance_ml_cmh2o
+        s.neural_gain, s.neural_noise = assist / (1 - assist), m.edi_noise_cmh2o
+        s.neural_trigger = m.edi_trigger_cmh2o if v.mode == "nava" else NEVER
 
         # A pressure trigger needs the patient to pull against valves that give little.
         known_leak = m.leak_compensation * s.leak_k * sqrt(s.peep)

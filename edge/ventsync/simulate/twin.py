@@ -14,6 +14,7 @@ from ventsync.simulate.state import (
     EXPIRATORY_HOLD,
     HELD,
     INSPIRATION,
+    NEURAL,
     NOTHING,
     PARABOLA,
     PAUSE,
@@ -30,6 +31,7 @@ from ventsync.simulate.state import (
     State,
 )
 
+NEURAL_CYCLE = 0.7  # NAVA ends a breath at this share of the peak of Edi
 RELAXED = 0.01831563888873418  # exp(-4): an exponential relaxation ends after four time constants
 
 # Gas enters while the circuit is below in_p, and leaves while it is above out_p.
@@ -103,7 +105,7 @@ def _start_breath(s: State, now: float, event: int) -> int:
     s.phase = INSPIRATION
     # The source takes over the flow that there is, and opens with a jolt.
     s.target = s.pressure + s.kick + s.source_r * (s.inflow - s.source_trim * s.slow_inflow)
-    s.target_rate = s.top_flow = s.breath_volume = s.scoop = 0.0
+    s.target_rate = s.top_flow = s.breath_volume = s.scoop = s.edi_top = 0.0
     return event
 
 
@@ -122,6 +124,8 @@ def _inspiration_is_over(s: State, age: float) -> bool:
         return age >= s.ti
     if age < s.min_ti:
         return False
+    if s.kind == NEURAL:
+        return age >= s.max_ti or s.edi < NEURAL_CYCLE * s.edi_top
     if age >= s.max_ti or s.sensed_flow < s.cycle_flow:
         return True
     return s.kind == SUPPORT and (
@@ -134,10 +138,13 @@ def _decide(s: State, now: float) -> int:
     """The ventilator's logic. Half a step is added to times, to take the nearest step."""
     age = now - s.phase_start + 0.5 * s.dt
     if s.phase == EXPIRATION:
+        s.edi_low = min(s.edi_low, s.edi)
         if age < s.lockout:
             return NOTHING
         if s.fire_at == 0.0 and (
-            s.sensed_flow > s.flow_trigger or s.pressure < s.peep - s.pressure_trigger
+            s.sensed_flow > s.flow_trigger
+            or s.pressure < s.peep - s.pressure_trigger
+            or s.edi > s.edi_low + s.neural_trigger
         ):
             s.fire_at = now + s.latency
         if s.fire_at > 0.0 and now + 0.5 * s.dt >= s.fire_at:
@@ -148,6 +155,8 @@ def _decide(s: State, now: float) -> int:
         s.top_flow = max(s.top_flow, s.sensed_flow)
         s.breath_volume += s.sensed_flow * s.dt
         s.scoop = max(s.scoop, s.pmus)
+        s.edi_top = max(s.edi_top, s.edi)
+        s.edi_low = s.edi
         if not _inspiration_is_over(s, age):
             return NOTHING
         s.driven_flow = s.inflow  # the inspiratory valve takes a moment to close
@@ -192,6 +201,8 @@ def _move_valves(s: State, now: float, slosh: float) -> Valves:
         above = s.support if s.kind == SUPPORT else s.control
         if s.kind == PROPORTIONAL:
             above = 1.0 + max(0.0, s.assist_r * s.sensed_flow + s.assist_e * s.breath_volume)
+        if s.kind == NEURAL:
+            above = 2.0 + s.neural_gain * s.edi
         distance = s.peep + above - s.target
         s.target_rate = _spring(s.target_rate, distance, s.rise_w, s.rise_damping, dt)
         s.target += dt * s.target_rate
@@ -303,6 +314,8 @@ def run(s: State, until_step: int, out: "array[float]") -> int:
         # A slow noise of unit size, which keeps the heart, water and valve from being regular.
         s.rumble[0] += s.rumble_gain * (s.rumble_scale * _white(s) - s.rumble[0])
         s.rumble[1] += s.rumble_gain * (s.rumble[0] - s.rumble[1])
+        # The diaphragm's electrical activity, in cmH2O of effort. Its noise grows with it.
+        s.edi = max(0.0, s.pmus + s.neural_noise * s.rumble[1] * (1.0 + 0.5 * abs(s.pmus)))
         if s.cardiac > 0.0:
             s.cardiac_angle += s.dt * s.cardiac_w * (1.0 + 0.15 * s.rumble[1])
             if s.cardiac_angle > pi:
