@@ -15,7 +15,7 @@ def declarations(header: str) -> str:
 
 
 builder = FFI()
-builder.cdef(declarations("ventsync_text.h") + declarations("ventsync.h"))
+builder.cdef("".join(map(declarations, ("layout.h", "ventsync_text.h", "ventsync.h"))))
 builder.set_source(
     "ventsync.native._native",
     '#include "ventsync.h"',

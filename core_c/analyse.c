@@ -32,7 +32,7 @@ void vs_analyse(vs_core *core, int n, vs_breath *breath, vs_finding *findings) {
     breath->findings = vs_find_deflections(flow, pressure, ti, peak, n, &core->config,
                                            &breath->deflection, findings);
     findings += (int)breath->findings;
-    breath->findings += vs_read_efforts(core, n, &breath->shape, &breath->reading, findings);
+    breath->findings += vs_read_efforts(core, n, breath, findings);
     vs_mechanics mechanics;
     vs_fit_mechanics(flow, pressure, ti, breath->shape.peep_cmh2o, &mechanics);
 

@@ -1,13 +1,10 @@
-/* Turns a breath into the network's inputs. core/describe.py says what they are. */
+/* Turns a breath into the network's inputs. core/layout.py says what they are. */
 #include "internal.h"
 
 #define COUNT(array) ((int)(sizeof(array) / sizeof(array)[0]))
-#define INSP_PARTS 12
-#define EXP_PARTS 6
 
-static const int TRIGGER_EDGES[] = {-64, -46, -34, -26, -20, -15, -11, -8, -5, -2, 1, 4, 8};
-static const int CYCLE_EDGES[] = {-27, -21, -16, -12, -8, -4, -1, 2, 6, 10, 15, 21, 28, 37, 50, 70};
-static const int BUMP_EDGES[] = {-72, -54, -41, -31, -22, -15, -9, -3, 3, 9, 15, 22, 31, 41, 54, 72};
+static const int TRIGGER_EDGES[] = VS_TRIGGER_EDGES, CYCLE_EDGES[] = VS_CYCLE_EDGES;
+static const int BUMP_EDGES[] = VS_BUMP_EDGES, OUTLINE_EDGES[] = VS_OUTLINE_EDGES;
 
 static int16_t *put(int16_t *to, double value) {
     /* The offset makes truncation round to the nearest. */
@@ -18,8 +15,8 @@ static int16_t *put(int16_t *to, double value) {
 /* Like a square root with its sign: fine near zero, where weak efforts are. */
 static double squeeze(double value) { return 2.0 * value / sqrt(fabs(value) + 0.01); }
 
-static int16_t *put_log(int16_t *to, double value, double usual) {
-    return put(to, log(vs_max(value, 0.02 * usual) / usual));
+static void put_log(int16_t *to, double value, double usual) {
+    put(to, log(vs_max(value, 0.02 * usual) / usual));
 }
 
 static int16_t *put_window(int16_t *to, const vs_core *core, int signal, int n, int anchor,
@@ -41,31 +38,30 @@ static int16_t *put_window(int16_t *to, const vs_core *core, int signal, int n, 
     return to;
 }
 
-static int16_t *put_signal(int16_t *to, const vs_core *core, int signal, int n,
-                           const vs_shape *shape) {
-    int ti = (int)shape->ti_ticks, insp[INSP_PARTS + 1], expiry[EXP_PARTS + 1];
-    for (int k = 0; k <= INSP_PARTS; k++) {
-        insp[k] = (int)shape->flow_ticks * k / INSP_PARTS;
+static void put_signal(int16_t *to, const vs_core *core, int signal, int n, const vs_shape *shape) {
+    int ti = (int)shape->ti_ticks, insp[VS_INSP_PARTS + 1], expiry[VS_EXP_PARTS + 1];
+    for (int k = 0; k <= VS_INSP_PARTS; k++) {
+        insp[k] = (int)shape->flow_ticks * k / VS_INSP_PARTS;
     }
-    for (int k = 0; k <= EXP_PARTS; k++) {
-        expiry[k] = (n - ti) * k / EXP_PARTS;
+    for (int k = 0; k <= VS_EXP_PARTS; k++) {
+        expiry[k] = (n - ti) * k / VS_EXP_PARTS;
     }
     to = put_window(to, core, signal, n, 0, TRIGGER_EDGES, COUNT(TRIGGER_EDGES));
     to = put_window(to, core, signal, n, 0, insp, COUNT(insp));
     to = put_window(to, core, signal, n, ti, CYCLE_EDGES, COUNT(CYCLE_EDGES));
-    return put_window(to, core, signal, n, ti, expiry, COUNT(expiry));
+    put_window(to, core, signal, n, ti, expiry, COUNT(expiry));
 }
 
-static double roughness(const double *signal, int from, int to) {
+static double roughness(const double *signal, int from, int to, double scale) {
     double sum = 0.0;
     for (int i = from; i < to; i++) {
         sum += fabs(signal[i] - 2.0 * signal[i - 1] + signal[i - 2]);
     }
-    return to > from ? sum / (to - from) : 0.0;
+    return 2.0 * squeeze((to > from ? sum / (to - from) : 0.0) / scale);
 }
 
 /* How much `ticks` is like the remembered lengths from `first` on. A timer repeats itself. */
-static int16_t *put_rhythm(int16_t *to, const int *lengths, int first, int known, int ticks) {
+static void put_rhythm(int16_t *to, const int *lengths, int first, int known, int ticks) {
     int same = 0, longest = ticks, nearest = 50;
     for (int k = first; k < known; k++) {
         int apart = lengths[k] > ticks ? lengths[k] - ticks : ticks - lengths[k];
@@ -75,17 +71,17 @@ static int16_t *put_rhythm(int16_t *to, const int *lengths, int first, int known
     }
     to = put(to, known > first ? 2.0 * same / (known - first) : 0.0);
     to = put(to, 0.3 * sqrt(nearest));
-    return put(to, 2.0 * sqrt((longest - ticks) / (longest + 1.0)));
+    put(to, 2.0 * sqrt((longest - ticks) / (longest + 1.0)));
 }
 
 void vs_describe_plain(vs_core *core, int n, const vs_shape *shape) {
     const vs_patient *p = &core->patient;
-    const double *flow = core->flow + VS_HISTORY, *pressure = core->pressure + VS_HISTORY;
+    const double *flow = core->aligned + VS_HISTORY, *pressure = core->pressure + VS_HISTORY;
+    double base = p->base_cmh2o, flow_scale = p->flow_scale, pressure_scale = p->pressure_scale;
     int ti = (int)shape->ti_ticks, known = p->breaths < VS_INTERVALS ? p->breaths : VS_INTERVALS;
-    int16_t *to = put_signal(core->description.breath, core, VS_FLOW, n, shape);
-    to = put_signal(to, core, VS_PRESSURE, n, shape);
+    int16_t *in = core->description.breath;
 
-    double lowest = pressure[0], highest_late = p->base_cmh2o, top_late = 0.0;
+    double lowest = pressure[0], highest_late = base, top_late = 0.0;
     int still = 0;
     for (int i = 0; i < n; i++) {
         lowest = vs_min(lowest, pressure[i]);
@@ -93,82 +89,122 @@ void vs_describe_plain(vs_core *core, int n, const vs_shape *shape) {
             highest_late = vs_max(highest_late, pressure[i]);
             top_late = vs_max(top_late, flow[i]);
         }
-        still += fabs(flow[i]) < 2.0 && pressure[i] > p->base_cmh2o + 2.0;
+        still += fabs(flow[i]) < 2.0 && pressure[i] > base + 2.0;
     }
-    to = put_log(to, ti, 50.0);
-    to = put(to, ti / 50.0 - 1.0);
-    to = put_log(to, n - ti, 80.0);
-    to = put(to, (ti - shape->flow_ticks) / 25.0);
-    to = put(to, (shape->peak_exp_tick - ti) / 25.0);
-    to = put(to, still / 50.0);
-    to = put_log(to, shape->tvi_ml, 400.0);
-    to = put(to, shape->tve_ml / (fabs(shape->tvi_ml) + 20.0) - 1.0);
-    to = put_log(to, p->flow_scale, 45.0);
-    to = put_log(to, p->pressure_scale, 16.0);
-    to = put(to, squeeze(p->leak_lpm / p->flow_scale));
-    to = put(to, shape->peak_insp_lpm / p->flow_scale - 1.0);
-    to = put(to, shape->peak_exp_lpm / p->flow_scale - 1.0);
-    to = put(to, squeeze(top_late / p->flow_scale));
-    to = put(to, 2.0 * (shape->pip_cmh2o - p->base_cmh2o) / p->pressure_scale - 1.5);
-    to = put(to, squeeze((lowest - p->base_cmh2o) / p->pressure_scale));
-    to = put(to, squeeze((highest_late - p->base_cmh2o) / p->pressure_scale));
-    to = put(to, 2.0 * squeeze(roughness(flow, 0, ti) / p->flow_scale));
-    to = put(to, 2.0 * squeeze(roughness(flow, ti + 10, n) / p->flow_scale));
-    to = put(to, 2.0 * squeeze(roughness(pressure, 0, ti) / p->pressure_scale));
-    to = put(to, 2.0 * squeeze(roughness(pressure, ti + 10, n) / p->pressure_scale));
-    to = put(to, !p->follows);
-    to = put(to, 2.0 / (p->breaths + 1));
-    to = put_log(to, p->follows ? p->last_ti : 50, 50.0);
-    to = put_log(to, p->follows ? p->last_te : 80, 80.0);
-    to = put(to, p->follows ? p->last_exhaled - 1.0 : 0.0);
-    to = put_rhythm(to, p->intervals, 1, known, p->intervals[0]);
-    to = put_rhythm(to, p->intervals, 0, known, n);
-    to = put_rhythm(to, p->tis, 0, known, ti);
-    *to = VS_CONSTANT;
+    put_signal(in + VS_IN_FLOW, core, VS_FLOW, n, shape);
+    put_signal(in + VS_IN_PRESSURE, core, VS_PRESSURE, n, shape);
+    put_log(in + VS_IN_LOG_TI, ti, 50.0);
+    put(in + VS_IN_TI, ti / 50.0 - 1.0);
+    put_log(in + VS_IN_LOG_TE, n - ti, 80.0);
+    put(in + VS_IN_PAUSE, (ti - shape->flow_ticks) / 25.0);
+    put(in + VS_IN_TIME_TO_PEAK_EXP, (shape->peak_exp_tick - ti) / 25.0);
+    put(in + VS_IN_TIME_HELD_STILL, still / 50.0);
+    put_log(in + VS_IN_LOG_VOLUME, shape->tvi_ml, 400.0);
+    put(in + VS_IN_EXHALED, shape->tve_ml / (fabs(shape->tvi_ml) + 20.0) - 1.0);
+    put_log(in + VS_IN_LOG_FLOW_SCALE, flow_scale, 45.0);
+    put_log(in + VS_IN_LOG_PRESSURE_SCALE, pressure_scale, 16.0);
+    put(in + VS_IN_LEAK, squeeze(p->leak_lpm / flow_scale));
+    put(in + VS_IN_PEAK_INSP, shape->peak_insp_lpm / flow_scale - 1.0);
+    put(in + VS_IN_PEAK_EXP, shape->peak_exp_lpm / flow_scale - 1.0);
+    put(in + VS_IN_TOP_LATE_FLOW, squeeze(top_late / flow_scale));
+    put(in + VS_IN_PIP, 2.0 * (shape->pip_cmh2o - base) / pressure_scale - 1.5);
+    put(in + VS_IN_LOWEST_PRESSURE, squeeze((lowest - base) / pressure_scale));
+    put(in + VS_IN_TOP_LATE_PRESSURE, squeeze((highest_late - base) / pressure_scale));
+    /* Flow as it came, since lining it up smooths it. */
+    put(in + VS_IN_ROUGHNESS, roughness(core->flow + VS_HISTORY, 0, ti, flow_scale));
+    put(in + VS_IN_ROUGHNESS + 1, roughness(core->flow + VS_HISTORY, ti + 16, n, flow_scale));
+    put(in + VS_IN_ROUGHNESS + 2, roughness(pressure, 0, ti, pressure_scale));
+    put(in + VS_IN_ROUGHNESS + 3, roughness(pressure, ti + 10, n, pressure_scale));
+    put(in + VS_IN_AFTER_GAP, !p->follows);
+    put(in + VS_IN_NEWNESS, 2.0 / (p->breaths + 1));
+    put_log(in + VS_IN_LOG_LAST_TI, p->follows ? p->last_ti : 50, 50.0);
+    put_log(in + VS_IN_LOG_LAST_TE, p->follows ? p->last_te : 80, 80.0);
+    put(in + VS_IN_LAST_EXHALED, p->follows ? p->last_exhaled - 1.0 : 0.0);
+    put_rhythm(in + VS_IN_START_RHYTHM, p->intervals, 1, known, p->intervals[0]);
+    put_rhythm(in + VS_IN_LENGTH_RHYTHM, p->intervals, 0, known, n);
+    put_rhythm(in + VS_IN_TI_RHYTHM, p->tis, 0, known, ti);
+    put(in + VS_IN_SUPPORT, 0.3 * squeeze(p->support_cmh2o) - 1.5);
+    put(in + VS_IN_SUPPORT_OVER_USUAL,
+        squeeze((p->support_cmh2o - p->usual_support_cmh2o) / pressure_scale));
+    put_log(in + VS_IN_VOLUME_OVER_USUAL, shape->tvi_ml, p->usual_ml + 1.0);
+    put(in + VS_IN_TI_SPREAD, 2.0 * squeeze(p->ti_spread));
+    put(in + VS_IN_SUPPORT_SPREAD, 3.0 * squeeze(p->support_spread));
+    put(in + VS_IN_VOLUME_SPREAD, 2.0 * squeeze(p->volume_spread));
+    put(in + VS_IN_SUPPORT_FOLLOWS_VOLUME, 3.0 * squeeze(p->support_follows_volume));
+    put_log(in + VS_IN_LOG_USUAL_SUPPORT, p->usual_support_cmh2o + 1.0, 10.0);
+    in[VS_IN_CONSTANT] = VS_CONSTANT;
+}
+
+/* The effort curve's mean over its level at rest. */
+static double over_rest(const vs_core *core, int n, int ti, int from, int to) {
+    const double *sums = core->sums[VS_EFFORT_CURVE];
+    return 0.2 * squeeze(vs_mean(sums, from, to, n) - vs_mean(sums, (ti + n) / 2, n - 5, n));
+}
+
+static void put_differences(int16_t *to, const vs_core *core, const double *cmh2o, int count) {
+    for (int k = 0; k < count; k++) {
+        put(to + k, 1.5 * squeeze(cmh2o[k] / core->patient.pressure_scale));
+    }
 }
 
 void vs_describe_effort(vs_core *core, int n, const vs_shape *shape) {
-    const vs_patient *p = &core->patient;
-    const double *sums = core->sums[VS_EFFORT_CURVE];
+    const vs_comparison *c = &core->comparison;
     int ti = (int)shape->ti_ticks;
-    int16_t *to = core->description.breath + VS_PLAIN_INPUTS;
-    to = put_signal(to, core, VS_EFFORT_CURVE, n, shape);
+    int16_t *in = core->description.breath;
+    put_signal(in + VS_IN_EFFORT, core, VS_EFFORT_CURVE, n, shape);
     for (int k = 0; k < 3; k++) {
-        to = put(to, p->lung[k]);
+        put(in + VS_IN_LUNG + k, core->patient.lung[k]);
     }
-    double rest = vs_mean(sums, (ti + n) / 2, n - 5, n);
-    to = put(to, 0.2 * squeeze(vs_mean(sums, -3, 3, n) - rest));
-    to = put(to, 0.2 * squeeze(vs_mean(sums, ti / 4, 3 * ti / 4, n) - rest));
-    to = put(to, 0.2 * squeeze(vs_mean(sums, ti - 6, ti, n) - rest));
-    put(to, 0.2 * squeeze(vs_mean(sums, ti + 8, ti + 16, n) - rest));
+    put(in + VS_IN_EFFORT_AT_START, over_rest(core, n, ti, -3, 3));
+    put(in + VS_IN_EFFORT_MIDWAY, over_rest(core, n, ti, ti / 4, 3 * ti / 4));
+    put(in + VS_IN_EFFORT_AT_CYCLING, over_rest(core, n, ti, ti - 6, ti));
+    put(in + VS_IN_EFFORT_AFTER, over_rest(core, n, ti, ti + 8, ti + 16));
+    put_differences(in + VS_IN_OVER_QUIETEST, core, c->over_quietest, VS_OUTLINE);
+    put_differences(in + VS_IN_FROM_NEAREST, core, c->from_nearest, 2);
+    put_differences(in + VS_IN_FROM_ALL, core, c->from_all, 2);
 }
 
 void vs_describe_bump(vs_core *core, int n, int ti, int index, const double *heights) {
     const vs_patient *p = &core->patient;
-    vs_description *d = &core->description;
-    int tick = d->bump_ticks[index], last = d->bump_count - 1;
-    int16_t *to = d->bumps[index];
-    for (int signal = VS_FLOW; signal <= VS_EFFORT_CURVE; signal++) {
-        to = put_window(to, core, signal, n, tick, BUMP_EDGES, COUNT(BUMP_EDGES));
-    }
-    double others = 0.0;
+    const double *flow = core->sums[VS_FLOW], *effort = core->sums[VS_EFFORT_CURVE];
+    const int16_t *ticks = core->description.bump_ticks;
+    int tick = ticks[index], last = core->description.bump_count - 1, window = VS_OUTLINE_PARTS + 1;
+    int16_t *in = core->description.bumps[index];
+    double others = 0.0, height = heights[index];
     for (int k = 0; k <= last; k++) {
         others = k == index ? others : vs_max(others, heights[k]);
     }
-    to = put_log(to, tick - ti, 50.0);
-    to = put_log(to, tick, 100.0);
-    to = put_log(to, n - tick, 50.0);
-    to = put_log(to, heights[index], 1.0);
-    to = put_log(to, others + 0.1, 1.0);
-    to = put_log(to, p->typical_bump + 0.1, 1.0);
-    to = put_log(to, index ? tick - d->bump_ticks[index - 1] : 200, 50.0);
-    to = put_log(to, index < last ? d->bump_ticks[index + 1] - tick : 200, 50.0);
-    to = put_log(to, index ? heights[index - 1] : 0.1, heights[index]);
-    to = put_log(to, index < last ? heights[index + 1] : 0.1, heights[index]);
-    to = put_log(to, p->flow_scale, 45.0);
-    to = put_log(to, p->pressure_scale, 16.0);
-    to = put(to, p->lung[1]);
-    to = put_log(to, p->breaths ? p->intervals[0] : n, n);
-    to = put(to, (last + 1) * 25.0 / (n - ti));
-    *to = VS_CONSTANT;
+    while (window < VS_OUTLINE - 2 && tick - ti >= OUTLINE_EDGES[window - VS_OUTLINE_PARTS + 1]) {
+        window++;
+    }
+    int edges = COUNT(BUMP_EDGES);
+    put_window(in + VS_BUMP_IN_FLOW, core, VS_FLOW, n, tick, BUMP_EDGES, edges);
+    put_window(in + VS_BUMP_IN_PRESSURE, core, VS_PRESSURE, n, tick, BUMP_EDGES, edges);
+    put_window(in + VS_BUMP_IN_EFFORT, core, VS_EFFORT_CURVE, n, tick, BUMP_EDGES, edges);
+    put_log(in + VS_BUMP_IN_SINCE_CYCLING, tick - ti, 50.0);
+    put_log(in + VS_BUMP_IN_SINCE_START, tick, 100.0);
+    put_log(in + VS_BUMP_IN_BEFORE_NEXT, n - tick, 50.0);
+    put_log(in + VS_BUMP_IN_HEIGHT, height, 1.0);
+    put_log(in + VS_BUMP_IN_HIGHEST_OTHER, others + 0.1, 1.0);
+    put_log(in + VS_BUMP_IN_USUAL_HEIGHT, p->typical_bump + 0.1, 1.0);
+    int16_t *distances = in + VS_BUMP_IN_NEIGHBOUR_DISTANCES;
+    put_log(distances, index ? tick - ticks[index - 1] : 200, 50.0);
+    put_log(distances + 1, index < last ? ticks[index + 1] - tick : 200, 50.0);
+    put_log(in + VS_BUMP_IN_NEIGHBOUR_HEIGHTS, index ? heights[index - 1] : 0.1, height);
+    put_log(in + VS_BUMP_IN_NEIGHBOUR_HEIGHTS + 1, index < last ? heights[index + 1] : 0.1, height);
+    put_log(in + VS_BUMP_IN_LOG_FLOW_SCALE, p->flow_scale, 45.0);
+    put_log(in + VS_BUMP_IN_LOG_PRESSURE_SCALE, p->pressure_scale, 16.0);
+    put(in + VS_BUMP_IN_LOG_EXP_RESISTANCE, p->lung[1]);
+    put_log(in + VS_BUMP_IN_LAST_LENGTH, p->breaths ? p->intervals[0] : n, n);
+    put(in + VS_BUMP_IN_CROWDING, (last + 1) * 25.0 / (n - ti));
+    const vs_comparison *c = &core->comparison;
+    put_differences(in + VS_BUMP_IN_OVER_QUIETEST, core, c->over_quietest + window - 1, 3);
+    put_differences(in + VS_BUMP_IN_FROM_ALL, core, c->spread + window, 1);
+    put(in + VS_BUMP_IN_OVER_REST, over_rest(core, n, ti, tick - 5, tick + 5));
+    put(in + VS_BUMP_IN_OVER_START,
+        0.2 * squeeze(vs_mean(effort, tick - 5, tick + 5, n) - vs_mean(effort, -30, -10, n)));
+    put(in + VS_BUMP_IN_FLOW_LPM, 0.2 * squeeze(vs_mean(flow, tick - 3, tick + 3, n) - p->leak_lpm));
+    double left = flow[VS_HISTORY + tick] - flow[VS_HISTORY] - p->leak_lpm * tick;
+    put(in + VS_BUMP_IN_VOLUME_LEFT, 2.0 * left * VS_ML_PER_LPM_TICK / (p->usual_ml + 20.0));
+    in[VS_BUMP_IN_CONSTANT] = VS_CONSTANT;
 }

@@ -3,96 +3,98 @@
 
 #include "internal.h"
 
-#define LUNG_OUTPUTS 3
-#define BREATH_OUTPUTS 13
-#define BUMP_OUTPUTS 2
-#define CONTEXT_INPUTS (3 * VS_SHAPE_UNITS)
-#define VERDICT_INPUTS (VS_BUMP_UNITS + VS_BREATH_UNITS)
 #define LINEAR (-8191)
 #define MIN_PROBABILITY 0.05 /* a less likely effort is no finding */
 
-size_t vs_weight_count(void) {
-    return VS_LUNG_UNITS * (VS_PLAIN_INPUTS + LUNG_OUTPUTS) +
-           VS_SHAPE_UNITS * VS_BREATH_INPUTS + VS_BREATH_UNITS * (CONTEXT_INPUTS + BREATH_OUTPUTS) +
-           VS_BUMP_UNITS * VS_BUMP_INPUTS + VS_VERDICT_UNITS * (VERDICT_INPUTS + BUMP_OUTPUTS);
-}
+/* A layer of layout.h. A hidden layer's last unit is the next one's constant. */
+#define LAYER(NAME, in, out, lowest)                                                             \
+    vs_layer(core->config.weights + VS_##NAME##_WEIGHTS, in, VS_##NAME##_INPUTS, out,            \
+             VS_##NAME##_UNITS, lowest)
+#define HIDDEN(NAME, in, out) (LAYER(NAME, in, out, 0), (out)[VS_##NAME##_UNITS - 1] = VS_CONSTANT)
 
-/* Returns the next layer's weights. A hidden layer's last unit is the next one's constant. */
-static const uint8_t *layer(const uint8_t *weights, const int16_t *in, int inputs, int16_t *out,
-                           int outputs, int lowest) {
-    vs_layer(weights, in, inputs, out, outputs, lowest);
-    if (lowest == 0) {
-        out[outputs - 1] = VS_CONSTANT;
+static void decode(const int16_t *out, const double *scales, int count, double *values) {
+    for (int k = 0; k < count; k++) {
+        values[k] = scales[k] > 0.0 ? scales[k] * out[k] / VS_ONE
+                                    : 1.0 / (1.0 + exp(-2.0 * out[k] / VS_ONE));
     }
-    return weights + inputs * outputs;
 }
 
-static double probability(int logit) { return 1.0 / (1.0 + exp(-2.0 * logit / VS_ONE)); }
-
-static double effort_cmh2o(int value) { return vs_max(5.0 * value / VS_ONE, 0.0); }
-
-static const uint8_t *read_breath(vs_core *core, const uint8_t *weights, int16_t *hidden,
-                                 vs_reading *reading) {
+static void read_breath(vs_core *core, int16_t *units, double *reading) {
+    static const double scales[] = VS_OUT_SCALES;
     vs_patient *p = &core->patient;
-    int16_t context[CONTEXT_INPUTS], out[BREATH_OUTPUTS];
-    weights = layer(weights, core->description.breath, VS_BREATH_INPUTS, context, VS_SHAPE_UNITS, 0);
+    int16_t shapes[VS_CONTEXT_INPUTS], context[VS_CONTEXT_UNITS], out[VS_READING_UNITS];
+    HIDDEN(SHAPE, core->description.breath, shapes);
     int share = p->breaths < 8 ? p->breaths + 1 : 8;
     for (int k = 0; k < VS_SHAPE_UNITS; k++) {
-        int usual = (p->usual_shape[k] * (share - 1) + context[k] + share / 2) / share;
-        context[VS_SHAPE_UNITS + k] = p->breaths ? p->last_shape[k] : context[k];
-        context[2 * VS_SHAPE_UNITS + k] = p->usual_shape[k] = (int16_t)usual;
+        int usual = (p->usual_shape[k] * (share - 1) + shapes[k] + share / 2) / share;
+        shapes[VS_SHAPE_UNITS + k] = p->breaths ? p->last_shape[k] : shapes[k];
+        shapes[2 * VS_SHAPE_UNITS + k] = p->usual_shape[k] = (int16_t)usual;
     }
-    memcpy(p->last_shape, context, sizeof p->last_shape);
-    weights = layer(weights, context, CONTEXT_INPUTS, hidden, VS_BREATH_UNITS, 0);
-    weights = layer(weights, hidden, VS_BREATH_UNITS, out, BREATH_OUTPUTS, LINEAR);
-    *reading = (vs_reading){
-        probability(out[0]),   probability(out[1]),    probability(out[2]), probability(out[3]),
-        probability(out[4]),   probability(out[5]),    probability(out[6]), probability(out[7]),
-        probability(out[8]),   probability(out[9]),    0.1 * out[10] / VS_ONE,
-        0.2 * out[11] / VS_ONE, effort_cmh2o(out[12]),
-    };
-    return weights;
+    memcpy(p->last_shape, shapes, sizeof p->last_shape);
+    HIDDEN(CONTEXT, shapes, context);
+    HIDDEN(BREATH, context, units);
+    LAYER(READING, units, out, LINEAR);
+    decode(out, scales, VS_READING_UNITS, reading);
 }
 
-static int pressure_is_held(const vs_core *core, int n, int ticks) {
-    const double *flow = core->sums[VS_FLOW], *pressure = core->sums[VS_PRESSURE];
-    int a = ticks / 4, b = ticks / 2, c = 3 * ticks / 4;
-    double middle = vs_mean(pressure, b, c, n), slack = 0.01 * (middle - core->patient.base_cmh2o);
-    return fabs(vs_mean(pressure, a, b, n) - middle) < slack &&
-           fabs(vs_mean(pressure, c, ticks, n) - middle) < slack &&
-           vs_mean(flow, c, ticks, n) < 0.8 * vs_mean(flow, a, b, n);
-}
-
-int vs_read_efforts(vs_core *core, int n, const vs_shape *shape, vs_reading *reading,
-                    vs_finding *findings) {
-    vs_description *d = &core->description;
-    int16_t lung[VS_LUNG_UNITS], joined[VERDICT_INPUTS], verdict[VS_VERDICT_UNITS], out[3];
-    vs_follow_scales(core, n, shape);
-    vs_describe_plain(core, n, shape);
-    const uint8_t *weights = core->config.weights;
-    weights = layer(weights, d->breath, VS_PLAIN_INPUTS, lung, VS_LUNG_UNITS, 0);
-    weights = layer(weights, lung, VS_LUNG_UNITS, out, LUNG_OUTPUTS, LINEAR);
-    vs_follow_lung(core, n, out);
-    vs_describe_effort(core, n, shape);
-    weights = read_breath(core, weights, joined + VS_BUMP_UNITS, reading);
-    if (pressure_is_held(core, n, (int)shape->flow_ticks)) {
-        reading->volume_control = 0.0;
-    }
-
-    double heights[VS_MAX_FINDINGS];
-    int ti = (int)shape->ti_ticks, count = 0;
+/* `joined` ends with the breath's units, and has room for a bump's before them. */
+static int read_bumps(vs_core *core, int n, int ti, int16_t *joined, vs_finding *findings) {
+    static const double scales[] = VS_BUMP_OUT_SCALES;
+    const vs_description *d = &core->description;
+    int16_t verdict[VS_VERDICT_UNITS], out[VS_EFFORT_UNITS];
+    double heights[VS_MAX_FINDINGS], reading[VS_EFFORT_UNITS];
+    int count = 0;
     vs_find_bumps(core, n, ti, heights);
     for (int k = 0; k < d->bump_count; k++) {
         vs_describe_bump(core, n, ti, k, heights);
-        const uint8_t *next = layer(weights, d->bumps[k], VS_BUMP_INPUTS, joined, VS_BUMP_UNITS, 0);
-        next = layer(next, joined, VERDICT_INPUTS, verdict, VS_VERDICT_UNITS, 0);
-        layer(next, verdict, VS_VERDICT_UNITS, out, BUMP_OUTPUTS, LINEAR);
-        double likely = probability(out[0]);
+        HIDDEN(BUMP, d->bumps[k], joined);
+        HIDDEN(VERDICT, joined, verdict);
+        LAYER(EFFORT, verdict, out, LINEAR);
+        decode(out, scales, VS_EFFORT_UNITS, reading);
+        double likely = reading[VS_BUMP_OUT_INEFFECTIVE_EFFORT];
         if (likely >= MIN_PROBABILITY) {
-            findings[count++] = (vs_finding){VS_EFFORT, d->bump_ticks[k], likely, effort_cmh2o(out[1])};
+            double size = vs_max(reading[VS_BUMP_OUT_EFFORT_CMH2O], 0.0);
+            findings[count++] = (vs_finding){VS_EFFORT, d->bump_ticks[k], likely, size};
         }
         core->patient.typical_bump += 0.1 * (heights[k] - core->patient.typical_bump);
     }
-    vs_remember(&core->patient, n, shape);
+    return count;
+}
+
+static vs_view view(const vs_core *core, int n, const vs_shape *shape) {
+    const double *effort = core->sums[VS_EFFORT_CURVE], *over = core->comparison.over_quietest;
+    double before = vs_min(vs_mean(effort, -40, -28, n), vs_mean(effort, -28, -16, n));
+    double excess = 0.0;
+    for (int k = VS_OUTLINE_PARTS / 2; k < VS_OUTLINE_PARTS + 4; k++) {
+        excess = vs_max(excess, vs_min(over[k - 1], vs_min(over[k], over[k + 1])));
+    }
+    return (vs_view){core->skew.ticks,
+                     shape->ti_ticks,
+                     shape->tvi_ml,
+                     shape->tve_ml,
+                     core->patient.support_cmh2o,
+                     vs_mean(effort, -7, -2, n) - before,
+                     excess};
+}
+
+int vs_read_efforts(vs_core *core, int n, vs_breath *breath, vs_finding *findings) {
+    int16_t lung[VS_LUNG_UNITS], mechanics[VS_MECHANICS_UNITS], joined[VS_VERDICT_INPUTS];
+    vs_shape shape;
+    vs_follow_skew(core, n, &breath->shape);
+    vs_align(core, n);
+    vs_measure(core->aligned + VS_HISTORY, core->pressure + VS_HISTORY, n, &shape);
+    int ti = (int)shape.ti_ticks;
+    vs_follow_scales(core, n, &shape);
+
+    vs_describe_plain(core, n, &shape);
+    HIDDEN(LUNG, core->description.breath, lung);
+    LAYER(MECHANICS, lung, mechanics, LINEAR);
+    vs_follow_lung(core, n, mechanics);
+    vs_compare(core, n, ti);
+    breath->view = view(core, n, &shape);
+    vs_describe_effort(core, n, &shape);
+    read_breath(core, joined + VS_BUMP_UNITS, breath->reading);
+    int count = read_bumps(core, n, ti, joined, findings);
+    vs_remember(&core->patient, n, &shape);
     return count;
 }

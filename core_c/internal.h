@@ -44,6 +44,17 @@ static inline double vs_mean(const double *sums, int from, int to, int n) {
     return (sums[VS_HISTORY + to] - sums[VS_HISTORY + from]) / (to - from);
 }
 
+#define VS_MIN_BASE_TICKS 30 /* a shorter expiration never settles at PEEP */
+
+/* The pressure that the lung would need if no muscle helped. */
+static inline double vs_passive(const vs_patient *p, double flow, double volume) {
+    return (flow > 0.0 ? p->r_insp : p->r_exp) * flow + p->elastance * volume;
+}
+
+void vs_follow_skew(vs_core *core, int n, const vs_shape *shape);
+void vs_align(vs_core *core, int n);
+void vs_compare(vs_core *core, int n, int ti);
+
 void vs_follow_scales(vs_core *core, int n, const vs_shape *shape);
 void vs_follow_lung(vs_core *core, int n, const int16_t *estimate);
 void vs_remember(vs_patient *patient, int n, const vs_shape *shape);
@@ -56,8 +67,7 @@ void vs_describe_bump(vs_core *core, int n, int ti, int index, const double *hei
 void vs_find_bumps(vs_core *core, int n, int ti, double *heights);
 
 /* Reads the breath's efforts. Returns the number of findings, at most VS_MAX_FINDINGS. */
-int vs_read_efforts(vs_core *core, int n, const vs_shape *shape, vs_reading *reading,
-                    vs_finding *findings);
+int vs_read_efforts(vs_core *core, int n, vs_breath *breath, vs_finding *findings);
 
 /* Writes the breath's effort curve, with its resting level at zero. */
 void vs_effort_curve(const vs_core *core, int n, double *effort);

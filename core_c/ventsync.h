@@ -13,6 +13,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "layout.h"
 #include "ventsync_text.h"
 
 #define VS_RATE_HZ 50          /* every input is brought to this rate */
@@ -26,16 +27,9 @@
 #define VS_DEFLECTION 0        /* kinds of finding */
 #define VS_EFFORT 1
 
-/* The sizes of the network's layers. Each layer's inputs end with a constant, for its bias. */
-#define VS_PLAIN_INPUTS 208    /* what describes a breath without its effort curve */
-#define VS_BREATH_INPUTS 256   /* those, and what the effort curve adds */
-#define VS_BUMP_INPUTS 88      /* what describes one bump of the effort curve */
-#define VS_LUNG_UNITS 32
-#define VS_SHAPE_UNITS 64
-#define VS_BREATH_UNITS 64
-#define VS_BUMP_UNITS 48
-#define VS_VERDICT_UNITS 32
 #define VS_INTERVALS 12        /* breaths remembered, to recognise the ventilator's timer */
+#define VS_OUTLINES 10         /* breaths remembered, to compare the next one with */
+#define VS_LAGS 19             /* tried between flow and pressure */
 
 /* Results hold doubles only, so that a binding can unpack them as plain rows. NaN is a
  * measurement that could not be made. */
@@ -77,19 +71,18 @@ typedef struct {
     double size;  /* a deflection's length in s, or an effort's size in cmH2O */
 } vs_finding;
 
-/* What the network makes of a breath: probabilities, then the effort that belongs to it. */
+/* The breath as the network sees it, with flow lined up with pressure. */
 typedef struct {
-    double double_trigger, reverse_trigger, auto_trigger;
-    double delayed_trigger, early_cycling, late_cycling, flow_starvation;
-    double artefact, patient_triggered, volume_control;
-    double lead_s;       /* from the effort's onset to the breath's start */
-    double overrun_s;    /* from the effort's peak to the end of inspiration */
-    double effort_cmh2o;
-} vs_reading;
+    double skew_ticks; /* by which flow was late */
+    double ti_ticks, tvi_ml, tve_ml;
+    double support_cmh2o; /* above PEEP, near the end of inspiratory flow */
+    double waiting_cmh2o; /* how far effort had risen just before the breath began */
+    double excess_cmh2o;  /* the most effort, around cycling, beyond the quietest recent breath's */
+} vs_view;
 
 /* The network's inputs for one breath, in units of 1/256. */
 typedef struct {
-    int16_t breath[VS_BREATH_INPUTS];
+    int16_t breath[VS_SHAPE_INPUTS];
     int16_t bump_count;
     int16_t bump_ticks[VS_MAX_FINDINGS];
     int16_t bumps[VS_MAX_FINDINGS][VS_BUMP_INPUTS];
@@ -113,7 +106,8 @@ typedef struct {
     double resistance_cmh2o_s_l;
     double auc_edrs_cmh2o_l;
     double median_auc_edrs_cmh2o_l;
-    vs_reading reading;
+    vs_view view;
+    double reading[VS_READING_UNITS]; /* what the network makes of it, at the VS_OUT_ places */
 } vs_breath;
 
 typedef struct {
@@ -128,7 +122,7 @@ typedef struct {
     double largest_settle_s;  /* no deflection that turns sooner after cycling is the largest, */
     double findings_settle_s; /* or a finding */
     double resistance_cmh2o_s_l; /* for Edrs; 0 estimates it */
-    const uint8_t *weights; /* vs_weight_count() of them, which must outlive the core */
+    const uint8_t *weights; /* VS_WEIGHT_COUNT of them, which must outlive the core */
 } vs_config;
 
 /* Kernels. Each takes one breath of n >= 1 ticks, or the part that it names. */
@@ -149,8 +143,6 @@ int vs_find_deflections(const double *flow, const double *pressure, int ti, int 
 /* `flow` and `pressure` are the inspiration. */
 void vs_fit_mechanics(const double *flow, const double *pressure, int n, double peep_cmh2o,
                       vs_mechanics *mechanics);
-
-size_t vs_weight_count(void);
 
 /* One layer: out = (weights - 128) * in / 128, kept between `lowest` and 8191. */
 void vs_layer(const uint8_t *weights, const int16_t *in, int inputs, int16_t *out, int outputs,
@@ -186,14 +178,39 @@ typedef struct {
     int breaths, follows, last_ti, last_te;
     int intervals[VS_INTERVALS], tis[VS_INTERVALS];
     double base_cmh2o, flow_scale, pressure_scale, leak_lpm, last_exhaled, typical_bump;
+    double support_cmh2o, usual_support_cmh2o, usual_ml, usual_ti;
+    double ti_spread, support_spread, volume_spread, support_follows_volume;
     double lung[3]; /* logarithms of inspiratory and expiratory resistance, and of elastance */
+    double r_insp, r_exp, elastance; /* the same, for flow in L/min and volume in L/min ticks */
     int16_t last_shape[VS_SHAPE_UNITS], usual_shape[VS_SHAPE_UNITS];
 } vs_patient;
 
 typedef struct {
+    int breaths;
+    double ticks, matches[VS_LAGS];
+} vs_skew;
+
+typedef struct {
+    double flow, volume, pressure;
+} vs_point;
+
+typedef struct {
+    int count, newest;
+    vs_point kept[VS_OUTLINES][VS_OUTLINE + 1]; /* VS_OUTLINE windows, and the rest */
+} vs_outlines;
+
+typedef struct {
+    double over_quietest[VS_OUTLINE], spread[VS_OUTLINE], from_nearest[2], from_all[2];
+} vs_comparison;
+
+typedef struct {
     vs_config config;
     vs_patient patient;
+    vs_skew skew;
+    vs_outlines outlines;
+    vs_comparison comparison;
     vs_description description;
+    double aligned[VS_BUFFER];     /* flow, moved to match the pressure */
     double sums[3][VS_BUFFER + 1]; /* running sums of flow, pressure and effort */
     vs_resampler resampler;
     vs_segmenter segmenter;

@@ -2,12 +2,21 @@
 
 import argparse
 
-from tools.bench import ROOT, accuracy_published, accuracy_real, accuracy_simulated
+from tools.bench import (
+    ROOT,
+    accuracy_patients,
+    accuracy_published,
+    accuracy_real,
+    accuracy_simulated,
+)
 from tools.bench.page import measure
 from ventsync.cli.batch import add_jobs_flag
 from ventsync.evaluate.cohort import FIRST_HELD_OUT_SEED
 
 PARTS = {
+    "effort": accuracy_patients.against_effort,
+    "modes": accuracy_patients.modes,
+    "skew": accuracy_patients.skew,
     "cohort": accuracy_simulated.mixed_cohort,
     "textbook": accuracy_simulated.textbook_cohort,
     "calm": accuracy_simulated.calm_cohort,

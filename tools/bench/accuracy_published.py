@@ -114,7 +114,7 @@ def timing_errors_s(chunk: Chunk, rows: Sequence[Sequence[float]]) -> list[tuple
         ):
             row = rows[at]
             onset_s = starts_s[at] - row[fields.LEAD_S]
-            end_s = starts_s[at] + row[fields.TI_TICKS] / RATE_HZ - row[fields.OVERRUN_S]
+            end_s = starts_s[at] + row[fields.VIEW_TI_TICKS] / RATE_HZ - row[fields.OVERRUN_S]
             found_s = (onset_s, end_s, end_s, breath.start_s, breath.cycle_s, breath.cycle_s)
             true_s = (effort.onset_s, effort.peak_s, effort.end_s) * 2
             errors.append(tuple(abs(found - true) for found, true in zip(found_s, true_s)))

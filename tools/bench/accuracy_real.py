@@ -20,11 +20,11 @@ _CLEAN = ("bench/nihon-kohden-psv.csv", "draeger/test-lung-pcv.csv", "draeger/pe
 _TOGETHER = "missed efforts and double triggers"
 
 
-def _recordings(*patterns: str) -> list[Path]:
+def recordings(*patterns: str) -> list[Path]:
     paths = [path for pattern in patterns for path in sorted(DATA.glob(pattern))]
     if not paths:
         raise UnavailableError(f"no {patterns[0]} under {DATA}; set VENTSYNC_DATA")
-    return [path for path in paths if ".ventmap" not in path.name]
+    return [path for path in paths if not path.name.endswith((".ventmap.csv", ".truth.csv"))]
 
 
 def _counted(analysis: Analysis, method: str) -> int:
@@ -32,7 +32,7 @@ def _counted(analysis: Analysis, method: str) -> int:
 
 
 def bench_lungs(args: Namespace, findings: Findings) -> None:
-    (path,) = _recordings("bench/fleximag-vcv.csv")
+    (path,) = recordings("bench/fleximag-vcv.csv")
     preset = load_settings(CALIBRATED)
     (score,), (calibrated,) = score_all([FileCase(path)], [{}, preset], Rules(), 1)
     confusions = dict(score.confusions)
@@ -67,7 +67,7 @@ def bench_lungs(args: Namespace, findings: Findings) -> None:
 
 
 def against_ventmap(args: Namespace, findings: Findings) -> None:
-    paths = _recordings("pb840/compared/*.csv")
+    paths = recordings("pb840/compared/*.csv")
     compared = [agreement.beside_ventmap(path) for path in paths]
     rows = []
     for path, (_, pairs) in zip(paths, compared):
@@ -108,7 +108,7 @@ def _markerless(path: Path, report: Callable[[float], None]) -> Confusion:
 def against_marks(args: Namespace, findings: Findings) -> None:
     rows = []
     for pattern in ("pb840/icu/icu-*.csv", "pb-day/*.txt", "pb840/compared/*.csv"):
-        tasks = [partial(_markerless, path) for path in _recordings(pattern)]
+        tasks = [partial(_markerless, path) for path in recordings(pattern)]
         confusions = run_tasks(tasks, args.jobs, "finding breaths")
         row, folder = measures(confusions), pattern.rpartition("/")[0]
         worst = min(each.estimate("f1").value for each in confusions)
@@ -153,7 +153,7 @@ def _patient_rows(path: Path, report: Callable[[float], None]) -> list[list[obje
 
 
 def patients(args: Namespace, findings: Findings) -> None:
-    paths = _recordings("pb840/icu/icu-*.csv", "pb-day/*.txt", "pb840/compared/*.csv")
+    paths = recordings("pb840/icu/icu-*.csv", "pb-day/*.txt", "pb840/compared/*.csv")
     tasks = [partial(_patient_rows, path) for path in paths]
     indices, alarms = zip(*run_tasks(tasks, args.jobs, "analysing"))
     alien = ["`alien`", "`alien`, 9-sample mean", f"`{CALIBRATED}`"]

@@ -7,20 +7,25 @@ import numpy as np
 from numpy.typing import NDArray
 from ventsync.native._native import ffi, lib
 
+from tools.training.sensors import garble, sense
 from ventsync.native.core import new_config
 from ventsync.portable import results
-from ventsync.portable.core import fields
+from ventsync.portable.core import fields, layout
 from ventsync.portable.core.units import RATE_HZ
 from ventsync.portable.settings import resolve
 from ventsync.simulate import Chunk
+from ventsync.simulate.equipment import Dice
 from ventsync.simulate.truth import TrueBreath
 
 Array = NDArray[Any]
 
 BREATHS = 48  # of each patient
-FLAGS = results.INDEX_TYPES[1:] + results.TIMING_TYPES  # in the order of vs_reading
-REVERSE = 1
-ARTEFACT, PATIENT, VOLUME, LEAD, OVERRUN, SIZE = range(7, 13)
+OUT = {name: at for at, (name, _) in enumerate(layout.READINGS)}
+UNITS = dict(layout.READINGS)
+FLAGS = results.INDEX_TYPES[1:] + results.TIMING_TYPES
+GARBLED_SHARE = 0.03
+CPAP_CMH2O, SUPPORT_CMH2O = 2.0, 4.0  # between these, support could be called either
+_MODES = {"volume": "volume_control", "pressure": "pressure_control", "support": "pressure_support"}
 MATCH_S = 0.25
 _CAPACITY = 600
 
@@ -66,56 +71,78 @@ class Describer:
         return rows[:count], described[:count]
 
     def examples(self, chunk: Chunk, seed: int) -> Examples:
-        rng = np.random.default_rng(seed)
+        d = Dice(f"sensors {seed}")
+        garbled = d.chance(GARBLED_SHARE)
+        sensed = garble(d, chunk) if garbled else sense(d, chunk)
         starts = None
-        if rng.random() < 0.5:  # real marks stand a little before or after the valve opens
-            shift = round(rng.uniform(-0.04, 0.04) * chunk.rate_hz)
+        if d.chance(0.5):  # real marks stand a little before or after the valve opens
+            shift = round(d.uniform(-0.05, 0.05) * chunk.rate_hz)
             starts = np.array([max(index + shift, 0) for index, _ in chunk.breath_starts])
-        rows, described = self.describe(chunk.flow_lpm, chunk.pressure_cmh2o, chunk.rate_hz, starts)
+        rows, described = self.describe(
+            sensed.flow_lpm, sensed.pressure_cmh2o, chunk.rate_hz, starts
+        )
         rows, described = rows[:BREATHS], described[:BREATHS]
         start_s = rows[:, fields.START_TICK] / RATE_HZ
         end_s = start_s + rows[:, fields.TICKS] / RATE_HZ
-        targets = _breath_targets(chunk, start_s, end_s)
+        targets = _breath_targets(chunk, start_s, end_s, sensed.pressure_scale)
 
-        inputs, slots = lib.VS_BREATH_INPUTS, lib.VS_MAX_FINDINGS
+        inputs, slots = lib.VS_SHAPE_INPUTS, lib.VS_MAX_FINDINGS
         present = np.arange(slots) < described[:, inputs, None]
         owners = np.nonzero(present)[0]
         bump_s = start_s[owners] + described[:, inputs + 1 : inputs + 1 + slots][present] / RATE_HZ
         bumps = described[:, inputs + 1 + slots :].reshape(-1, slots, lib.VS_BUMP_INPUTS)[present]
         bump_targets, missed = _bump_targets(chunk, bump_s, end_s[-1] if len(rows) else 0.0)
+        bump_targets[:, 1] *= sensed.pressure_scale
+        lung = _lung(chunk) + np.float32(np.log(sensed.pressure_scale / sensed.flow_scale))
+        if garbled:
+            targets[:] = bump_targets[:] = lung[:] = np.nan
+            targets[:, OUT["unfamiliar"]], missed = 1, 0
         breath_inputs = described[:, :inputs].copy()
-        return Examples(breath_inputs, targets, _lung(chunk), bumps, owners, bump_targets, missed)
+        return Examples(breath_inputs, targets, lung, bumps, owners, bump_targets, missed)
 
 
-def _breath_targets(chunk: Chunk, start_s: Array, end_s: Array) -> Array:
-    targets = np.full((len(start_s), SIZE + 1), np.nan, np.float32)
+def _breath_targets(chunk: Chunk, start_s: Array, end_s: Array, pressure_scale: float) -> Array:
+    targets = np.full((len(start_s), len(OUT)), np.nan, np.float32)
     true_start_s = np.array([breath.start_s for breath in chunk.breaths])
     for target, start, end in zip(targets, start_s, end_s):
         disturbed = any(a.start_s < end - 0.1 and start < a.end_s - 0.3 for a in chunk.artefacts)
-        target[: ARTEFACT + 1] = 0
-        if disturbed:
-            target[ARTEFACT] = 1
-            continue
-        if len(true_start_s):
+        known: dict[str, float] = dict.fromkeys(FLAGS, 0) | {"artefact": disturbed, "unfamiliar": 0}
+        if len(true_start_s) and not disturbed:
             breath = chunk.breaths[int(np.abs(true_start_s - start).argmin())]
             if abs(breath.start_s - start) < MATCH_S:
-                _fill(target, chunk, breath)
+                known |= _effort(chunk, breath, pressure_scale) | _mode(
+                    chunk, breath, pressure_scale
+                )
+        for name, value in known.items():
+            target[OUT[name]] = value / (UNITS[name] or 1)
     return targets
 
 
-def _fill(target: Array, chunk: Chunk, breath: TrueBreath) -> None:
-    target[: len(FLAGS)] = [flag in breath.types for flag in FLAGS]
-    target[PATIENT] = breath.trigger == "patient"
-    target[VOLUME] = breath.control == "volume"
-    target[SIZE] = 0
+def _mode(chunk: Chunk, breath: TrueBreath, pressure_scale: float) -> dict[str, float]:
+    mode = _MODES.get(breath.control, breath.control)
+    known: dict[str, float] = {name: name == mode for name in layout.MODES}
+    support_cmh2o = np.inf
+    for at, name, value in chunk.vent_settings:
+        if name == "pressure_support_cmh2o" and at <= breath.start_s * chunk.rate_hz:
+            support_cmh2o = float(value) * pressure_scale
+    if mode == "pressure_support" and support_cmh2o < SUPPORT_CMH2O:
+        sure = support_cmh2o <= CPAP_CMH2O
+        known |= {"cpap": 1 if sure else np.nan, mode: 0 if sure else np.nan}
+    return known
+
+
+def _effort(chunk: Chunk, breath: TrueBreath, pressure_scale: float) -> dict[str, float]:
+    known: dict[str, float] = {flag: flag in breath.types for flag in FLAGS}
+    known |= {"patient_triggered": breath.trigger == "patient", "effort_cmh2o": 0}
     for effort in chunk.efforts:
         reverse = effort.fate == "reverse" and breath.start_s <= effort.onset_s <= breath.cycle_s
         if reverse or effort.number == breath.effort:
-            target[REVERSE] = reverse and not effort.in_artefact
+            known[results.REVERSE_TRIGGER] = reverse and not effort.in_artefact
             if results.DOUBLE_TRIGGER not in breath.types:
-                target[LEAD] = (breath.start_s - effort.onset_s) / 0.1
-                target[OVERRUN] = (breath.cycle_s - effort.peak_s) / 0.2
-            target[SIZE] = effort.size_cmh2o / 5
+                known["lead_s"] = breath.start_s - effort.onset_s
+                known["overrun_s"] = breath.cycle_s - effort.peak_s
+            known["effort_cmh2o"] = effort.size_cmh2o * pressure_scale
+    return known
 
 
 def _bump_targets(chunk: Chunk, bump_s: Array, end_s: float) -> tuple[Array, int]:
@@ -131,7 +158,7 @@ def _bump_targets(chunk: Chunk, bump_s: Array, end_s: float) -> tuple[Array, int
             continue
         best = np.where(inside, np.abs(bump_s - effort.peak_s), np.inf).argmin()
         targets[inside & (np.abs(bump_s - bump_s[best]) < 0.7), 0] = np.nan  # these are merged
-        targets[best] = 1, effort.size_cmh2o / 5
+        targets[best] = 1, effort.size_cmh2o / layout.BUMP_READINGS[1][1]
     return targets, missed
 
 
@@ -156,4 +183,4 @@ def _lung(chunk: Chunk) -> Array:
         columns[int(first) : int(last)] = 0
     products = columns.T @ columns
     fit = np.linalg.solve(products[:3, :3] + 1e-9 * np.eye(3), products[:3, 3])
-    return np.log(np.clip(fit, 2, 150) / (15, 15, 25)).astype(np.float32)  # type: ignore[no-any-return, unused-ignore]
+    return np.log(np.clip(fit, 2, 150) / layout.USUAL_LUNG).astype(np.float32)  # type: ignore[no-any-return, unused-ignore]

@@ -9,14 +9,33 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, smooth_l1_loss
 
 from tools.training import network
-from tools.training.examples import BREATHS, FLAGS, LEAD, Examples
+from tools.training.examples import BREATHS, OUT, Examples
 from tools.training.network import Weights
+from ventsync.portable.core.layout import CHANCE, MODES, READINGS
+from ventsync.portable.core.network import ONE
 
-BATCH_PATIENTS = 24
-ROUNDED_SHARE = 0.2  # the last steps see the weights as the core will
-# The types that ring the alarm matter most. The last three are the effort's timing and size.
-BREATH_WEIGHTS = torch.tensor([3, 2, 1.5, 1, 1.5, 1, 0.5, 2, 0.5, 0.3, 0.08, 0.15, 0.1])
+BATCH_PATIENTS = 48
+ROUNDED_SHARE = 0.1  # the last steps see the weights as the core will
+CHANCES = sum(unit == CHANCE for _, unit in READINGS)  # they come first
+# The types that ring the alarm matter most.
+_IMPORTANCE = dict.fromkeys(MODES, 0.25) | {
+    "double_trigger": 3,
+    "reverse_trigger": 2.5,
+    "auto_trigger": 1.5,
+    "delayed_trigger": 1,
+    "early_cycling": 1.5,
+    "late_cycling": 1,
+    "flow_starvation": 0.7,
+    "artefact": 2,
+    "unfamiliar": 0.3,
+    "patient_triggered": 0.5,
+    "lead_s": 0.08,
+    "overrun_s": 0.15,
+    "effort_cmh2o": 0.1,
+}
+BREATH_WEIGHTS = torch.tensor([_IMPORTANCE[name] for name in OUT])
 BUMP_WEIGHTS = torch.tensor([3, 0.3])
+_OUTPUT_LAYERS = ("mechanics", "reading", "effort")
 
 
 @dataclass
@@ -40,10 +59,10 @@ def batch(patients: list[Examples]) -> Batch:
         targets[k, :count] = p.breath_targets
         lungs[k, :count] = p.lung_target
     arrays = (
-        inputs / 256,
+        inputs / ONE,
         targets,
         lungs,
-        np.concatenate([p.bump_inputs for p in patients]).astype(np.float32) / 256,
+        np.concatenate([p.bump_inputs for p in patients]).astype(np.float32) / ONE,
         np.concatenate([p.bump_breaths + k * BREATHS for k, p in enumerate(patients)]),
         np.concatenate([p.bump_targets for p in patients]),
     )
@@ -74,8 +93,20 @@ def outputs(w: Weights, b: Batch) -> tuple[Tensor, Tensor]:
 
 def effort_loss(w: Weights, b: Batch) -> Tensor:
     readings, bumps = outputs(w, b)
-    breath_loss = _losses(readings, b.targets, LEAD) @ BREATH_WEIGHTS
+    breath_loss = _losses(readings, b.targets, CHANCES) @ BREATH_WEIGHTS
     return breath_loss + _losses(bumps, b.bump_targets, 1) @ BUMP_WEIGHTS
+
+
+def _orthogonal(matrix: Tensor) -> Tensor:
+    """The matrix with every singular value near 1, by the Newton-Schulz steps of Muon."""
+    tall = matrix.shape[0] > matrix.shape[1]
+    x = (matrix.T if tall else matrix) / (matrix.norm() + 1e-9)
+    for _ in range(5):
+        square = x @ x.T
+        x = torch.addmm(
+            x, torch.addmm(square, square, square, beta=-4.775, alpha=2.0315), x, beta=3.4445
+        )
+    return x.T if tall else x
 
 
 def fit(
@@ -83,23 +114,34 @@ def fit(
     patients: list[Examples],
     loss: Callable[[Weights, Batch], Tensor],
     epochs: int,
+    rate: float = 1.0,
 ) -> None:
-    """Changes the layers that `loss` depends on, and no others."""
+    """Changes the layers that `loss` depends on, and no others.
+
+    Hidden layers learn by Muon (Jordan et al. 2024), which needs far fewer epochs than Adam.
+    PyTorch's own is slow on a processor without bfloat16.
+    """
     steps = epochs * (len(patients) // BATCH_PATIENTS)
-    optimiser = torch.optim.AdamW(weights.values(), weight_decay=0.03)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 5e-3, steps, pct_start=0.1)
+    adam = torch.optim.AdamW([weights[name] for name in _OUTPUT_LAYERS])
+    momenta = {
+        name: torch.zeros_like(w) for name, w in weights.items() if name not in _OUTPUT_LAYERS
+    }
     rng = np.random.default_rng(0)
     for step in range(steps):
         chosen = batch([patients[k] for k in rng.integers(len(patients), size=BATCH_PATIENTS)])
         seen = network.rounded(weights) if step > (1 - ROUNDED_SHARE) * steps else weights
-        optimiser.zero_grad()
         (loss(seen, chosen) / (BATCH_PATIENTS * BREATHS)).backward()
         torch.nn.utils.clip_grad_norm_(weights.values(), 2.0)
-        optimiser.step()
-        schedule.step()
+        pace = rate * min((step + 1) / 100, 1 - step / steps)
+        adam.param_groups[0]["lr"] = 3e-3 * pace
+        adam.step()
         with torch.no_grad():
-            for w in weights.values():
+            for name, w in weights.items():
+                if name in momenta and w.grad is not None:
+                    ahead = w.grad.lerp(momenta[name].lerp_(w.grad, 0.05), 0.95)
+                    w -= 0.012 * pace * (_orthogonal(ahead) + 0.03 * w)
                 w.clamp_(-127 * network.STEP, 127 * network.STEP)
+                w.grad = None
 
 
 def scores(weights: Weights, patients: list[Examples]) -> dict[str, float]:
@@ -112,7 +154,7 @@ def scores(weights: Weights, patients: list[Examples]) -> dict[str, float]:
         said, true = (output > 0) & ~target.isnan(), target == 1
         return round(float(2 * (said & true).sum() / (said.sum() + true.sum() + missed)), 3)
 
-    names = FLAGS + ("artefact", "patient_triggered", "volume_control")
+    names = list(OUT)[:CHANCES]
     result = {name: f1(readings[..., k], b.targets[..., k]) for k, name in enumerate(names)}
     missed = sum(p.missed_efforts for p in patients)
     result["bumps"] = f1(bumps[:, 0], b.bump_targets[:, 0])

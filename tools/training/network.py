@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from tools.training.examples import BREATHS
-from ventsync.portable.core.network import LAYERS
+from ventsync.portable.core.layout import LAYERS
 
 Weights = dict[str, Tensor]
 
@@ -32,8 +32,9 @@ def to_bytes(weights: Weights) -> bytes:
 
 
 def _hidden(inputs: Tensor, weights: Tensor) -> Tensor:
-    units = (inputs @ weights[:-1].T).clamp(0, 32)
-    return torch.nn.functional.pad(units, (0, 1), value=CONSTANT)
+    units = torch.nn.functional.hardtanh(inputs @ weights.T, 0, 32)
+    units[..., -1] = CONSTANT
+    return units
 
 
 def _usual_matrix() -> Tensor:
@@ -56,7 +57,8 @@ def breaths(w: Weights, inputs: Tensor) -> tuple[Tensor, Tensor]:
     """From inputs of patients x BREATHS: the outputs, and the units that the bumps see."""
     shape = _hidden(inputs, w["shape"])
     last = torch.cat([shape[:, :1], shape[:, :-1]], dim=1)
-    units = _hidden(torch.cat([shape, last, _USUAL @ shape], dim=2), w["breath"])
+    context = _hidden(torch.cat([shape, last, _USUAL @ shape], dim=2), w["context"])
+    units = _hidden(context, w["breath"])
     return units @ w["reading"].T, units
 
 

@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from tools.training.examples import FLAGS, Array, Examples
+from tools.training.examples import OUT, Array, Examples
 from ventsync.portable import results
+from ventsync.portable.core import layout
 
-# Places among the network's inputs; see core/describe.py.
-SINCE_CYCLING, BEFORE_NEXT, HEIGHT = 72, 74, 75
-TI, LAST_TE, LAST_EXHALED, REGULAR, BEFORE_TIMER = 172, 196, 197, 198, 200
-EFFORT_AT_START, EFFORT_MIDWAY, EFFORT_AT_CYCLING, EFFORT_AFTER = range(252, 256)
+_BUMP, _BREATH = layout.places(layout.BUMP_INPUTS), layout.places(layout.BREATH_INPUTS)
+SINCE_CYCLING, BEFORE_NEXT, HEIGHT = (_BUMP[n] for n in ("since_cycling", "before_next", "height"))
+TI, LAST_TE, LAST_EXHALED = (_BREATH[name] for name in ("ti", "log_last_te", "last_exhaled"))
+REGULAR, BEFORE_TIMER = _BREATH["start_rhythm"], _BREATH["start_rhythm"] + 2
+EFFORT_AT_START, EFFORT_AT_CYCLING = _BREATH["effort_at_start"], _BREATH["effort_at_cycling"]
+EFFORT_AFTER = _BREATH["effort_after"]
 
 # Each rule is a list of inputs that must all be above (1) or below (-1) a fitted threshold.
 BUMP_RULE = ((HEIGHT, 1), (SINCE_CYCLING, 1), (BEFORE_NEXT, 1))
@@ -50,8 +53,7 @@ def scores(patients: list[Examples]) -> dict[str, float]:
     inputs = np.concatenate([p.breath_inputs for p in patients])
     targets = np.concatenate([p.breath_targets for p in patients])
     result = {
-        kind: _best_f1(inputs, targets[:, FLAGS.index(kind)], rule)
-        for kind, rule in BREATH_RULES.items()
+        kind: _best_f1(inputs, targets[:, OUT[kind]], rule) for kind, rule in BREATH_RULES.items()
     }
     result[results.INEFFECTIVE_EFFORT] = _best_f1(
         np.concatenate([p.bump_inputs for p in patients]),

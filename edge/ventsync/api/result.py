@@ -76,10 +76,11 @@ class Analysis:
         if header is None:
             known = ", ".join(name.removesuffix(".csv") for name in tables.HEADERS)
             raise SettingError(f"the table must be one of {known}, not {table!r}")
-        names, rows = header.split(",")[:-1], getattr(self, table)
+        names, rows = header.strip().split(","), getattr(self, table)
         return {
             name: [row[place] if isinstance(row, tuple) else getattr(row, name) for row in rows]
             for place, name in enumerate(names)
+            if name != "clock"
         }
 
     def write(self, folder: str | os.PathLike[str]) -> None:

@@ -108,6 +108,7 @@ class _Scorer:
         self._artefacts = Stretches(label[:2] for label in self._labels[ARTEFACT])
         self._spoilt = {self._breath_of(label) for label in self._labels[ARTEFACT]}
         self._spoilt |= {each.breath for each in breaths if each.start_s in self._artefacts}
+        self._doubles = set(map(self._breath_of, self._labels[results.DOUBLE_TRIGGER]))
         self._asynchronous = {
             self._breath_of(label) for label in truth.labels if label.type != ARTEFACT
         }
@@ -191,10 +192,17 @@ class _Scorer:
                 indices[window] = 100 * events / (len(numbers) + missed)
         return indices
 
+    def _counts(self, label: Label) -> bool:
+        """One effort counts once: a reverse trigger that stacks a breath, as its double trigger."""
+        stacks = (
+            label.type == results.REVERSE_TRIGGER and self._breath_of(label) + 1 in self._doubles
+        )
+        return not stacks
+
     def windows(self, method: str, events: Iterable[Event]) -> list[tuple[float, float, float]]:
         if KNOWN_TYPES[method]:
             labels = [label for kind in results.INDEX_TYPES for label in self._labels[kind]]
-            counted = [(self._breath_of(label), label.type) for label in labels]
+            counted = [(self._breath_of(each), each.type) for each in labels if self._counts(each)]
         else:
             counted = [(number, ASYNCHRONOUS_BREATH) for number in self._asynchronous]
         true = self._indices(counted, self._spoilt)

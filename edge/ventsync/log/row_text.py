@@ -20,8 +20,9 @@ Clock = Callable[[float], str]
 # In place of a number of decimals. Words are our own: none needs quotes, or begins with "nan" or
 # "None".
 WORD = -1
+CLOCK = -2  # likewise, for the one column that is no attribute
 
-_INFINITE = re.compile(r",-?inf(?=,)")
+_INFINITE = re.compile(r",-?inf(?=[,\n])")
 _MIN_ROWS_FOR_C = 4
 
 
@@ -29,26 +30,25 @@ class RowText:
     """`columns` gives each attribute's decimals, from 0 to 3, or WORD. Two or more are words."""
 
     def __init__(self, columns: dict[str, int], time_column: str) -> None:
-        numbers = [name for name in columns if columns[name] != WORD]
+        numbers = [name for name in columns if columns[name] >= 0]
         self._numbers = attrgetter(*numbers)
-        self._words = attrgetter(*(name for name in columns if name not in numbers))
-        self._cells = attrgetter(*columns)
+        self._words = attrgetter(*(name for name in columns if columns[name] == WORD))
+        self._cells = attrgetter(*(name for name in columns if columns[name] != CLOCK))
         self._time_s = attrgetter(time_column)
         self._pack = Struct(f"{len(numbers)}d").pack
-        kinds = columns.values()
-        self._row = "".join("%s," if kind == WORD else f"%.{kind}f," for kind in kinds) + "\n"
-        self._form = "".join("%s," if kind == WORD else f"{kind:c}," for kind in kinds) + "\n"
+        kinds, texts = columns.values(), {WORD: "%s", CLOCK: "%%s"}
+        self._row = ",".join(texts.get(kind) or f"%.{kind}f" for kind in kinds) + "\n"
+        self._form = ",".join(texts.get(kind) or f"{kind:c}" for kind in kinds) + "\n"
 
     def text(self, records: Sequence[object], clock: Clock | None) -> str:
-        """Each row ends with a `clock` cell."""
         text = self.in_c(records) if len(records) >= _MIN_ROWS_FOR_C else None
         text = self.in_python(records) if text is None else text
         if clock is None:
-            return text
-        rows = zip(text.split("\n"), map(self._time_s, records))
-        return "".join([f"{row}{clock(time_s)}\n" for row, time_s in rows])
+            return text.replace("%s", "")
+        return text % tuple(map(clock, map(self._time_s, records)))
 
     def in_python(self, records: Sequence[object]) -> str:
+        """The rows, with "%s" for each clock."""
         text = "".join(map(self._row.__mod__, map(self._cells, records)))
         return _INFINITE.sub(",", text.replace(",nan", ",").replace(",None", ","))
 

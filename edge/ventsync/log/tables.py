@@ -8,8 +8,10 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
+from typing import Any
 
-from ventsync.log.row_text import WORD, Clock, RowText
+from ventsync.log.row_text import CLOCK, WORD, Clock, RowText
+from ventsync.portable.detect import scope
 from ventsync.portable.results import AlarmChange, Breath, Event, IndexPoint, Update
 from ventsync.portable.version import VERSION
 
@@ -48,6 +50,9 @@ _BREATH_COLUMNS = {
     "usable": 0,
     "trigger": WORD,
     "effort_cmh2o": 2,
+    "clock": CLOCK,
+    "mode": WORD,
+    "unjudged": WORD,
 }
 _EVENT_COLUMNS = {
     "time_s": 3,
@@ -60,6 +65,7 @@ _EVENT_COLUMNS = {
     "size": 2,
     "size_unit": WORD,
     "counted": 0,
+    "clock": CLOCK,
 }
 _INDEX_COLUMNS = {
     "time_s": 3,
@@ -71,25 +77,26 @@ _INDEX_COLUMNS = {
     "ineffective_efforts": 0,
     "usable_fraction": 3,
     "dominant_type": WORD,
+    "clock": CLOCK,
 }
-_ALARM_COLUMNS = {"time_s": 3, "condition": WORD, "state": WORD, "value": 2}
+_ALARM_COLUMNS = {"time_s": 3, "condition": WORD, "state": WORD, "value": 2, "clock": CLOCK}
 
 # The numbers that describe a breath, and do not only place it.
 BREATH_MEASUREMENTS = tuple(
     name
     for name, decimals in _BREATH_COLUMNS.items()
-    if decimals != WORD and name not in ("breath", "start_s", "missing_s", "usable")
+    if decimals >= 0 and name not in ("breath", "start_s", "missing_s", "usable")
 )
 
 HEADERS = {
-    name: ",".join(columns) + ",clock\n"
+    name: ",".join(columns) + "\n"
     for name, columns in {
         BREATHS: _BREATH_COLUMNS,
         EVENTS: _EVENT_COLUMNS,
         INDEX: _INDEX_COLUMNS,
         ALARMS: _ALARM_COLUMNS,
-        GAPS: ("start_s", "duration_s", "reason"),
-        VENT_SETTINGS: ("time_s", "name", "value"),
+        GAPS: ("start_s", "duration_s", "reason", "clock"),
+        VENT_SETTINGS: ("time_s", "name", "value", "clock"),
     }.items()
 }
 
@@ -192,9 +199,10 @@ def _plain(value: object) -> object:
 
 
 def summary_document(
-    summary: Mapping[str, object],
+    summary: Mapping[str, Any],
     rejected_lines: int = 0,
     start_clock: datetime | None = None,
+    notes: Sequence[str] = (),
     **extra: object,
 ) -> dict[str, object]:
     """The content of summary.json: the pipeline's summary, and what only its caller knows."""
@@ -204,6 +212,7 @@ def summary_document(
         "start_clock": start_clock and start_clock.isoformat("T", "milliseconds"),
         **summary,
         "rejected_lines": rejected_lines,
+        "notes": [*notes, *scope.notes(summary.get("unjudged", {}))],
         **extra,
     }
     return {key: _plain(value) for key, value in document.items()}

@@ -7,7 +7,8 @@ from struct import Struct
 
 from ventsync.native._native import ffi, lib
 from ventsync.portable.core.fields import FINDINGS, TICKS
-from ventsync.portable.core.network import LAYERS, load_weights
+from ventsync.portable.core.layout import LAYERS
+from ventsync.portable.core.network import load_weights
 from ventsync.portable.errors import VentsyncError
 
 TYPE_CHECKING = False
@@ -47,7 +48,7 @@ class Core:
         # Buffers are named here, because a struct's pointers do not keep their memory alive.
         layers = load_weights()
         weights = b"".join(row for name, _, _ in LAYERS for row in layers[name])
-        if len(weights) != lib.vs_weight_count():
+        if len(weights) != lib.VS_WEIGHT_COUNT:
             raise VentsyncError("the C engine was built from other sources: reinstall ventsync")
         self._weights = ffi.from_buffer("uint8_t[]", weights)
         self._core = ffi.new("vs_core *")

@@ -12,6 +12,8 @@ from ventsync.portable.detect.alien import Alien
 from ventsync.portable.detect.breath import new_breath
 from ventsync.portable.detect.chen import Chen
 from ventsync.portable.detect.elastance import Elastance
+from ventsync.portable.detect.mode import Mode
+from ventsync.portable.detect.scope import Scope
 from ventsync.portable.detect.tally import Tally
 from ventsync.portable.detect.ventilateview import VentilateView
 from ventsync.portable.detect.ventsync import Ventsync
@@ -51,7 +53,8 @@ class Pipeline:
         self._chen = Chen(settings)
         self._elastance = Elastance(settings)
         self._ventilateview = VentilateView(settings)
-        self._ventsync = Ventsync(settings)
+        self._mode, self._scope, self._marked = Mode(), Scope(), False
+        self._ventsync = Ventsync(settings, self._scope)
         # The latest breath waits for the next, in which a cough often shows more clearly.
         self._held: tuple[Breath, Row, list[Event]] | None = None
         self._tally = Tally()
@@ -86,6 +89,7 @@ class Pipeline:
         elif isinstance(item, Gap):
             self._take_gap(item, update)
         else:
+            self._mode.hear(item.name, item.value)
             update.vent_settings.append((self.time_s, item.name, item.value))
         return update
 
@@ -108,6 +112,7 @@ class Pipeline:
             "gap_s": round(self._gap_s, 3),
             "alarm_method": self.settings["alarm.method"],
             "alarms": dict(self._conditions.starts),
+            "unjudged": dict(self._scope.counts),
             "methods": methods,
         }
 
@@ -120,6 +125,7 @@ class Pipeline:
             self._end_run(update)
             self._rate_hz = item.rate_hz
             self._core.restart(item.rate_hz)
+        self._marked = item.marks is not None
         marks = item.marks if self.settings["breaths.use_marks"] else None
         self._take_rows(self._core.feed(item.flow_lpm, item.pressure_cmh2o, marks), update)
         self._samples += len(item.flow_lpm)
@@ -154,7 +160,7 @@ class Pipeline:
             now_s = origin_s + row[CLOSED_TICK] / RATE_HZ
             self._pass_seconds(now_s, update)
             self._breaths += 1
-            breath = new_breath(self._breaths, origin_s, row)
+            breath = new_breath(self._breaths, origin_s, row, self._mode.of(row))
             events: list[Event] = []
             if breath.usable:
                 self._tally.judged_breaths += 1
@@ -162,6 +168,8 @@ class Pipeline:
                 self._chen.judge(breath, row, events)
                 self._elastance.judge(breath, row, events)
                 self._ventilateview.judge(breath, row, findings, events)
+                breath.unjudged = self._scope.reason(row, self._marked or self._mode.is_told)
+                breath.usable = not breath.unjudged
             self._give_out(row if breath.usable else None, now_s, update)
             self._held = (breath, whole_row, events)
             if row[CUT]:

@@ -74,6 +74,8 @@ class Breath(_Record):
     usable: bool  # false for artefacts and damaged breaths, which count in no index
     trigger: str  # "patient", "machine", or "" where it was not judged
     effort_cmh2o: float
+    mode: str  # one of layout.MODES, or "" where it was not judged
+    unjudged: str  # why it is not usable, or ""
 
 
 class Event(_Record):

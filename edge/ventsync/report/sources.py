@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from ventsync.analysis import changed_settings
 from ventsync.log.recording import Recording
 from ventsync.native.engine import new_pipeline
+from ventsync.portable.detect import scope
 from ventsync.portable.stream import Gap, Samples
 from ventsync.read.joined import open_joined
 from ventsync.read.options import InputOptions
@@ -66,6 +67,7 @@ def from_files(
         *_settings_remark(settings),
     ]
     contents.warnings += _rejected_warning(source.rejected_lines) + source.notes
+    contents.warnings += scope.notes(pipeline.summary()["unjudged"])
     return contents
 
 

@@ -9,21 +9,27 @@ from ventsync.log import tables
 from ventsync.portable.errors import VentsyncError
 from ventsync.write.atomic import replacing
 
-_BEGINNINGS = {
+Beginning = bytes | tuple[bytes, ...] | None
+
+_BEGINNINGS: dict[str, Beginning] = {
     # The whole header, so that a table to which the user added a column is the user's.
-    **{name: header.encode() for name, header in tables.HEADERS.items()},
+    # An earlier release's ends at `clock`.
+    **{
+        name: (header.encode(), header.partition(",clock")[0].encode() + b",clock\n")
+        for name, header in tables.HEADERS.items()
+    },
     tables.SUMMARY: b'{\n  "format_version": %d,' % tables.FORMAT_VERSION,
 }
 
 
-def _is_ours(path: Path, beginning: bytes | None) -> bool:
+def _is_ours(path: Path, beginning: Beginning) -> bool:
     if beginning is None or not path.is_file():
         return False
     with open(path, "rb") as file:
-        return file.read(len(beginning)) == beginning
+        return file.read(4096).startswith(beginning)
 
 
-def refuse_to_clobber(folder: Path, beginnings: Mapping[str, bytes | None]) -> None:
+def refuse_to_clobber(folder: Path, beginnings: Mapping[str, Beginning]) -> None:
     """Only results of an earlier run, known by how each file begins, may be replaced.
 
     A file whose beginning is given as None never is.

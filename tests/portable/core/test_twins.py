@@ -3,8 +3,9 @@
 import math
 from array import array
 
+import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ventsync.portable.core import network
@@ -127,7 +128,7 @@ def test_median(values, capacity):
         assert bits([lib.vs_median_add(state, value), twin.add(value)]) == bits([expected] * 2)
 
 
-@given(st.data(), st.integers(1, 256), st.sampled_from([0, network.LINEAR]))
+@given(st.data(), st.integers(1, 288), st.sampled_from([0, network.LINEAR]))
 def test_layer(data, width, lowest):
     extremes = st.sampled_from([bytes([0] * width), bytes([255] * width)])
     rows = data.draw(st.lists(st.binary(min_size=width, max_size=width) | extremes, max_size=9))
@@ -161,6 +162,18 @@ def test_whole_core_on_simulated_patients(seed):
     rows, _ = expected = run(native.Core, *signal, chunk.rate_hz, marks, settings=settings)
     assert len(rows) >= 4
     assert run(Core, *signal, chunk.rate_hz, marks, range(0, 3000, 77), settings) == expected
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 999), st.integers(-9, 12), st.booleans())
+def test_whole_core_when_flow_and_pressure_are_out_of_step(seed, late_ticks, marked):
+    chunk = simulate(random_scenario(seed, minutes=0.7, story="mixed"))
+    late = round(late_ticks * chunk.rate_hz / 50)
+    signal = array("d", np.roll(chunk.flow_lpm, late)), array("d", chunk.pressure_cmh2o)
+    marks = [(at, 1, number) for at, number in chunk.breath_starts] if marked else None
+    assert run(Core, *signal, chunk.rate_hz, marks) == run(
+        native.Core, *signal, chunk.rate_hz, marks
+    )
 
 
 def test_both_cut_a_breath_that_never_ends():

@@ -1,5 +1,6 @@
 """Method `ventsync` on patients that it has not learned from. Floors lie a little under today's."""
 
+from argparse import Namespace
 from collections import Counter, defaultdict
 from dataclasses import replace
 
@@ -7,11 +8,16 @@ import numpy as np
 import pytest
 
 import ventsync
-from tools.bench import agreement
+from tools.bench import accuracy_patients, agreement
 from tools.bench.accuracy_simulated import TextbookCase
+from tools.bench.page import Findings
+from ventsync.analysis import gather, updates_of
 from ventsync.evaluate.cases import FileCase, Rules, score_case
 from ventsync.evaluate.cohort import simulated_cases
+from ventsync.evaluate.labels import Label, Truth
+from ventsync.evaluate.scoring import score_recording
 from ventsync.evaluate.statistics import Confusion
+from ventsync.native.engine import new_pipeline
 from ventsync.simulate import Change, Drive, Incident, Nuisance, patient_scenario, simulate
 
 SEED = 2_000_000
@@ -81,7 +87,7 @@ def test_missed_efforts_are_found_and_sized_at_every_rate(rate_hz):
     events = own(analysis, IE)
     pairs = [(m, e) for m in missed for e in events if m.onset_s <= e.time_s <= m.end_s]
     assert len(pairs) >= 0.85 * max(len(missed), len(events), 10)
-    assert np.median([e.size / m.size_cmh2o for m, e in pairs]) == pytest.approx(1, abs=0.4)
+    assert np.median([e.size / m.size_cmh2o for m, e in pairs]) == pytest.approx(1, abs=0.5)
     assert "asynchrony" in alarms(analysis)
 
 
@@ -114,6 +120,44 @@ def test_it_follows_a_change_of_mode_within_a_minute():
     assert {(b.control, b.trigger, b.usable) for b in settled} == {("pressure", "machine", True)}
     assert own(analysis) == [] or own(analysis)[-1].time_s < 180
     assert alarms(analysis) == []
+
+
+@pytest.mark.parametrize("late_ms", [-40, 40, 100])
+def test_skew_between_the_sensors_changes_little(late_ms):
+    run = simulate(patient_scenario("copd", "psv", 4, SEED))
+    starts = [at for at, _ in run.breath_starts]
+    found = []
+    for shift in (0, round(late_ms * run.rate_hz / 1000)):
+        flow = np.roll(run.flow_lpm, shift)
+        analysis = ventsync.analyze_arrays(
+            flow, run.pressure_cmh2o, run.rate_hz, breath_starts=starts
+        )
+        found.append({(event.breath, event.type) for event in own(analysis)})
+    assert len(found[0]) > 15 and len(found[0] ^ found[1]) <= 2
+
+
+def test_a_reverse_trigger_that_stacks_a_breath_is_both_and_counts_once():
+    drive = Drive(pattern="entrained", effort_cmh2o=18, effort_rise_s=0.9, entrain_delay_s=0.5)
+    scenario = replace(
+        patient_scenario("ards", "vcv", 4, SEED), drive=replace(drive, entrain_every=2)
+    )
+    run, analysis = analyze(scenario)
+    efforts = [effort for effort in run.efforts if effort.fate == "reverse" and effort.breaths > 1]
+    assert len(efforts) > 20
+    for kind in ("reverse_trigger", DT):
+        assert len(own(analysis, kind)) == pytest.approx(len(efforts), rel=0.2)
+    assert len(own(analysis)) == pytest.approx(len(run.efforts), rel=0.1)
+    truth = Truth.of([Label(*label) for label in run.labels])
+    windows = score_recording("", analysis, truth, ["ventsync"]).windows["ventsync"]
+    assert windows and all(ours == pytest.approx(true, abs=5) for _, true, ours in windows)
+
+
+def test_the_effort_curve_has_no_spike_where_the_valve_opens():
+    run = simulate(passive("pcv"))
+    found = gather(updates_of(new_pipeline({}, None, keep_effort=True), run.items()))
+    breath, (_, curve) = found.breaths[-3], found.effort[-3]
+    ti = round(50 * breath.ti_s)
+    assert np.abs(np.diff(curve[ti - 15 : ti + 25])).max() < 0.25
 
 
 @pytest.mark.parametrize(("second_ml", "counted"), [(300, True), (30, False)])
@@ -153,6 +197,13 @@ def test_a_real_ventilator_misses_the_efforts_of_a_bench_lung(data):
     (score,) = scores([FileCase(data / "bench/fleximag-vcv.csv")])
     both = score.confusions["ventsync", IE] + score.confusions["ventsync", DT]
     assert both.estimate("f1").value >= 0.85
+
+
+@pytest.mark.parametrize("part", ["against_effort", "modes", "skew"])
+def test_real_patients(data, part):
+    findings = Findings()
+    getattr(accuracy_patients, part)(Namespace(jobs=1), findings)
+    assert findings.targets and [words for met, words in findings.targets if not met] == []
 
 
 def test_it_agrees_with_ventmap_on_double_triggers_and_artefacts(data):

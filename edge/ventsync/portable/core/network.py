@@ -2,6 +2,7 @@
 
 import sys
 
+from ventsync.portable.core.layout import LAYERS
 from ventsync.portable.errors import VentsyncError
 
 TYPE_CHECKING = False
@@ -13,18 +14,7 @@ CONSTANT = 1024  # the last input of every layer, whose weight is the bias
 HIGHEST = 8191  # keeps a sum within the 31 bits of a MicroPython small integer
 LINEAR = -HIGHEST
 
-# name, inputs, outputs: in the order of weights.bin, which holds each weight plus 128, as a byte
-LAYERS = (
-    ("lung", 208, 32),
-    ("mechanics", 32, 3),
-    ("shape", 256, 64),
-    ("breath", 192, 64),
-    ("reading", 64, 13),
-    ("bump", 88, 48),
-    ("verdict", 112, 32),
-    ("effort", 32, 2),
-)
-
+# Each weight plus 128, as a byte, in the order of LAYERS.
 WEIGHTS_PATH = __file__[: max(__file__.rfind("/"), __file__.rfind("\\")) + 1] + "weights.bin"
 
 

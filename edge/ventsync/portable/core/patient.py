@@ -2,6 +2,7 @@
 
 from math import exp
 
+from ventsync.portable.core.layout import USUAL_LUNG
 from ventsync.portable.core.network import ONE
 from ventsync.portable.core.units import HISTORY, MAX_BREATH, TICK_S, buffer, mean
 from ventsync.portable.stream import floats
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 INTERVALS = 12  # breaths remembered, to recognise the ventilator's timer
 MIN_BASE_TICKS = 30  # a shorter expiration never settles at PEEP
 REST_TICKS = 10
+VALVE_BEFORE, VALVE_AFTER = 7, 13  # the ticks around cycling in which the valve rings
 
 
 def _add_up(signal: "Signal", sums: "memoryview[float]") -> None:
@@ -35,8 +37,13 @@ class Patient:
         self.tis = [0] * INTERVALS
         self.base_cmh2o = self.flow_scale = self.pressure_scale = self.leak_lpm = 0.0
         self.last_exhaled = self.typical_bump = 0.0
+        self.support_cmh2o = self.usual_support_cmh2o = self.usual_ml = self.usual_ti = 0.0
+        self.ti_spread = self.support_spread = self.volume_spread = 0.0
+        self.support_follows_volume = 0.0
         # logarithms of inspiratory and expiratory resistance, and of elastance
         self.lung = [0.0, 0.0, 0.0]
+        # the same, for flow in L/min and volume in L/min ticks
+        self.r_insp = self.r_exp = self.elastance = 0.0
         # running sums of this breath's flow, pressure and effort
         self.sums = [buffer(HISTORY + MAX_BREATH + 1) for _ in range(3)]
 
@@ -53,7 +60,7 @@ class Patient:
         sums = self.sums
         _add_up(flow, sums[0])
         _add_up(pressure, sums[1])
-        ti, _, _, peak_insp_lpm, peak_exp_lpm, _, _, pip_cmh2o, _ = shape
+        ti, ticks, _, peak_insp_lpm, peak_exp_lpm, _, _, pip_cmh2o, _ = shape
         te = n - ti
         if te >= MIN_BASE_TICKS:
             base_cmh2o = mean(sums[1], n - te // 2, n - 5, n)
@@ -66,20 +73,42 @@ class Patient:
         self.pressure_scale = self._follow_scale(self.pressure_scale, support_cmh2o + 4.0)
         # Weighted by length, so that a stacked breath and the long breath out after it cancel.
         self.leak_lpm += min(n / 1500.0, 0.5) * (mean(sums[0], 0, n, n) - self.leak_lpm)
+        self.support_cmh2o = mean(sums[1], 5 * ticks // 8, 7 * ticks // 8, n) - self.base_cmh2o
+        self._follow_habits(ti, max(shape[5], 0.0))
+
+    def _follow_habits(self, ti_ticks: int, volume_ml: float) -> None:
+        """What varies from breath to breath. Each step is capped, so one odd breath adds little."""
+        gain = self._gain(0.12)
+        self.usual_ti += gain * (ti_ticks - self.usual_ti)
+        self.usual_ml += gain * (volume_ml - self.usual_ml)
+        self.usual_support_cmh2o += gain * (self.support_cmh2o - self.usual_support_cmh2o)
+        ti = ti_ticks / self.usual_ti - 1.0
+        volume = (volume_ml - self.usual_ml) / (self.usual_ml + 20.0)
+        support = (self.support_cmh2o - self.usual_support_cmh2o) / self.pressure_scale
+        self.ti_spread += gain * (min(abs(ti), 0.3) - self.ti_spread)
+        self.volume_spread += gain * (min(abs(volume), 0.5) - self.volume_spread)
+        self.support_spread += gain * (min(abs(support), 0.3) - self.support_spread)
+        along = max(min(support if volume > 0.0 else -support, 0.3), -0.3)
+        self.support_follows_volume += gain * (along - self.support_follows_volume)
+
+    def passive(self, flow: float, volume: float) -> float:
+        """The pressure that the lung would need if no muscle helped."""
+        return (self.r_insp if flow > 0.0 else self.r_exp) * flow + self.elastance * volume
 
     def follow_lung(self, flows: "Signal", pressures: "Signal", estimate: "list[int]") -> None:
         lung = self.lung
         for k in range(3):
-            lung[k] += self._gain(0.15) * (max(min(estimate[k] / ONE, 3.0), -3.0) - lung[k])
-        # The equation of motion, solved for muscle pressure. Logarithm 0 is 15 cmH2O s/L, or 25/L.
-        r_insp, r_exp = 0.25 * exp(lung[0]), 0.25 * exp(lung[1])
-        elastance = 25.0 * TICK_S / 60.0 * exp(lung[2])
+            lung[k] += self._gain(0.1) * (max(min(estimate[k] / ONE, 3.0), -3.0) - lung[k])
+        # The equation of motion, solved for muscle pressure.
+        self.r_insp = USUAL_LUNG[0] / 60.0 * exp(lung[0])
+        self.r_exp = USUAL_LUNG[1] / 60.0 * exp(lung[1])
+        self.elastance = USUAL_LUNG[2] * TICK_S / 60.0 * exp(lung[2])
         volume = total = 0.0
         effort = self.sums[2]
         for i in range(len(flows)):
             flow = flows[i] - self.leak_lpm
             volume += flow
-            passive = (r_insp if flow > 0.0 else r_exp) * flow + elastance * (volume - 0.5 * flow)
+            passive = self.passive(flow, volume - 0.5 * flow)
             total += passive - (pressures[i] - self.base_cmh2o)
             effort[i + 1] = total
 
@@ -94,7 +123,15 @@ class Patient:
     def effort_curve(self) -> "array[float]":
         """The latest breath's effort curve, with its resting level at zero."""
         sums, n = self.sums[2], self.intervals[0]
-        rest = mean(sums, n // 2, n, n)
+        # A breath with another stacked on it never comes to rest, but the time before it did.
+        settled = self.last_te >= MIN_BASE_TICKS
+        rest = mean(sums, n // 2, n, n) if settled else mean(sums, -30, -10, n)
         for i in range(n // 2, n - REST_TICKS + 1, REST_TICKS):
             rest = min(rest, mean(sums, i, i + REST_TICKS, n))
-        return floats([mean(sums, i - 3, i + 4, n) - rest for i in range(n)])
+        curve = floats([mean(sums, i - 3, i + 4, n) - rest for i in range(n)])
+        # No model follows the valve as it opens, and no muscle is that quick: draw straight across.
+        start, stop = max(self.last_ti - VALVE_BEFORE, 0), min(self.last_ti + VALVE_AFTER, n - 1)
+        end = curve[stop] if self.last_ti + VALVE_AFTER < n else curve[start]
+        for i in range(start + 1, stop + 1):
+            curve[i] = curve[start] + (end - curve[start]) * (i - start) / (stop - start)
+        return curve

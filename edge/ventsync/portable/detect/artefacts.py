@@ -72,5 +72,5 @@ class Artefacts:
             event.counted = False
             events.append(event)
         self._last_breath = b.breath
-        b.usable = False
+        b.usable, b.unjudged = False, ARTEFACT
         return True

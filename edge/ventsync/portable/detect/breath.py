@@ -1,14 +1,15 @@
 """Turns a row of the core into a Breath."""
 
-from ventsync.portable.core.fields import AUC_EDRS, P_VOLUME
+from ventsync.portable.core.fields import AUC_EDRS
 from ventsync.portable.core.units import NAN, RATE_HZ
+from ventsync.portable.detect.mode import VOLUME
 from ventsync.portable.results import Breath
 
 MAX_BRIDGED_TICKS = 2  # a line or two lost to noise hide no effort
 MIN_CUT_TE_S = 0.5  # a breath that the data cut short is judged if this much expiration is there
 
 
-def new_breath(number: int, origin_s: float, row: "tuple[float, ...]") -> Breath:
+def new_breath(number: int, origin_s: float, row: "tuple[float, ...]", mode: str) -> Breath:
     b = Breath()
     # One unpacking is several times as fast as an index for each field.
     (
@@ -22,12 +23,14 @@ def new_breath(number: int, origin_s: float, row: "tuple[float, ...]") -> Breath
     b.start_s = origin_s + start / RATE_HZ
     b.ti_s = ti / RATE_HZ
     b.te_s = te_s = (ticks - ti) / RATE_HZ
-    b.control = "volume" if row[P_VOLUME] >= 0.5 else "pressure"
+    b.control = "volume" if mode == VOLUME else "pressure"
     b.missing_s = lost / RATE_HZ
     b.insp_flow_segments = int(insp_flow)
     b.insp_pressure_segments = int(insp_pressure)
     b.exp_flow_segments = int(exp_flow)
     b.usable = lost <= MAX_BRIDGED_TICKS and (not cut or te_s >= MIN_CUT_TE_S)
+    b.unjudged = "" if b.usable else "incomplete"
+    b.mode = mode
     b.trigger = ""
     b.effort_cmh2o = NAN
     return b

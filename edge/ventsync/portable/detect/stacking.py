@@ -17,10 +17,10 @@ def is_stacked(first: "tuple[float, ...]", second: "tuple[float, ...]") -> bool:
     """Two breaths, not a longer rattle of them, and the patient asked for the second."""
     max_te_ticks = MAX_TE_S * RATE_HZ + 0.5
     return (
-        first[fields.TICKS] - first[fields.TI_TICKS] < max_te_ticks
-        and second[fields.TICKS] - second[fields.TI_TICKS] > max_te_ticks
-        and first[fields.TI_TICKS] >= MIN_TI_TICKS
-        and first[fields.TVE_ML] < MAX_EXHALED * first[fields.TVI_ML]
+        first[fields.TICKS] - first[fields.VIEW_TI_TICKS] < max_te_ticks
+        and second[fields.TICKS] - second[fields.VIEW_TI_TICKS] > max_te_ticks
+        and first[fields.VIEW_TI_TICKS] >= MIN_TI_TICKS
+        and first[fields.VIEW_TVE_ML] < MAX_EXHALED * first[fields.VIEW_TVI_ML]
         and second[fields.PIP_CMH2O] < first[fields.PIP_CMH2O] + MAX_PIP_RISE_CMH2O
         and second[fields.P_PATIENT] >= 0.5
     )
