@@ -39,8 +39,12 @@ def find_steps(values: Floats, tolerance: float, least_share: float) -> list[Ste
     for first in range(0, len(places), _BATCH):
         at = places[first : first + _BATCH]
         before, after = windows[at], windows[at + _STRIDE + _SIDE]
+        # Most sides agree rank for rank, which is far quicker to see.
+        agreeing = (np.abs(np.sort(before) - np.sort(after)) <= tolerance).sum(1)
+        unlike = np.flatnonzero(agreeing < _SIDE * 3 // 4)
+        before, after = before[unlike], after[unlike]
         gone, new = _unmatched(before, after, tolerance)
-        shares[first : first + _BATCH] = np.minimum(
+        shares[first + unlike] = np.minimum(
             gone.sum(1) / np.isfinite(before).sum(1), new.sum(1) / np.isfinite(after).sum(1)
         )
     steps: list[Step] = []
