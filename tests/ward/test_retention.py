@@ -79,6 +79,17 @@ def test_rows_expire_by_their_arrival_whatever_the_bed_takes_for_the_time(db, st
     assert recording(db).trend(0, 59, 9)["ai_percent"] == [None, None, 7]
 
 
+def test_one_deletion_needs_little_room_however_dense_the_rows(path, db, store):
+    store.add_rows("b", rows("index", INDEX, [["1", "5" * 80]] * 10_000), NOW)
+    for number in range(1200):
+        store.add_waveform("b", Waveform(ID, number / 2, 50, [1] * 25, [2] * 25), NOW)
+    db.commit()
+    while database.empty_log(db) and retention.expire_slice(db, NOW + DAY_S, 10, 10):
+        db.commit()
+        assert path.with_name("ward.db-wal").stat().st_size < 200_000
+    assert times_s(db) == [] and not list(recording(db).waveform(0, 1e9))
+
+
 def test_a_jump_of_the_clock_ages_nothing_but_a_short_stop_does(db):
     clock = SteadyClock(db, NOW, 0)
     assert clock.advance(NOW + 40 * DAY_S, 10) == NOW + 10

@@ -12,7 +12,7 @@ MIN_JUMP_S = 60.0
 # How far a file was stored is remembered this long after its bed last offered it, so that
 # expired rows are not sent again.
 REMEMBER_S = 365 * DAY_S
-_SLICE_S = 3600.0  # of signal, so that one deletion needs little time and little of SQLite's log
+_SLICE_ROWS = 500  # so that one deletion needs little time and little of SQLite's log
 _PADDING_ROWS = 300  # more than fill a page
 
 log = logging.getLogger("ventsync.ward")
@@ -92,27 +92,34 @@ def _delete(
     db: sqlite3.Connection, kind: str, source: int, first_s: float, last_s: float, *positions: int
 ) -> float | None:
     """Deletes the first slice of one arrival, and returns where the rest begins."""
-    key = "recording" if kind == "waveform" else "file"
-    where = f"FROM {kind} WHERE {key} = ? AND time_s BETWEEN ? AND ?"
-    (from_s,) = db.execute(f"SELECT min(time_s) {where}", (source, first_s, last_s)).fetchone()
-    if from_s is None:
-        return None
-    until_s: float = min(last_s, from_s + _SLICE_S)
-    if kind == "waveform":
-        db.execute(f"DELETE {where}", (source, from_s, until_s))
-    else:
+    key, order, within = "recording", "time_s", ""
+    span: tuple[float, ...] = (source, first_s, last_s)
+    if kind == "log_rows":
         # By position too, or one damaged time would take all later rows with it.
-        span = (source, from_s, until_s, *positions)
-        db.execute(f"DELETE {where} AND position BETWEEN ? AND ?", span)
+        key, order, within = "file", "time_s, position", "AND position BETWEEN ? AND ?"
+        span += positions
+    where = f"FROM {kind} WHERE {key} = ? AND time_s BETWEEN ? AND ? {within}"
+    last = db.execute(
+        f"SELECT {order} {where} ORDER BY {order} LIMIT 1 OFFSET {_SLICE_ROWS - 1}", span
+    ).fetchone()
+    until_s: float = last[0] if last else last_s
+    span = (source, first_s, until_s, *span[3:])
+    if last and within:  # many rows may share one time
+        db.execute(f"DELETE {where} AND (time_s < ? OR position <= ?)", (*span, *last))
+    else:
+        db.execute(f"DELETE {where}", span)
+    if within:
         db.execute(
             "DELETE FROM trend WHERE time_s BETWEEN :from - :step AND :until AND recording = "
             "(SELECT recording FROM files WHERE id = :file AND name = 'index') AND NOT EXISTS "
             "(SELECT 1 FROM log_rows WHERE file = :file "
             "AND log_rows.time_s >= trend.time_s AND log_rows.time_s < trend.time_s + :step)",
-            {"file": source, "from": from_s, "until": until_s, "step": TREND_STEP_S},
+            {"file": source, "from": first_s, "until": until_s, "step": TREND_STEP_S},
         )
+    if last:
+        return until_s
     _overwrite_first_page(db, kind, key, source)
-    return until_s if until_s < last_s else None
+    return None
 
 
 def _overwrite_first_page(db: sqlite3.Connection, kind: str, key: str, source: int) -> None:
