@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 LEAK_GAIN = 0.25  # a stacked pair passes unharmed; a lasting leak shows within a few breaths
 HOLD_TICKS = 45  # no ordinary pause is this long
 BLAST_LPM = 15.0
+UNSETTLED_BREATHS = 3  # after a cough, the trigger may rattle for this long
 
 
 def _onset_tick(row: "Row", findings: "Sequence[Finding]", goes_on: bool) -> float:
@@ -35,9 +36,14 @@ class Artefacts:
         self._min_exhaled: float = settings["ventsync.min_exhaled_fraction"]
         self._in_ml = self._out_ml = 0.0
         self._last_breath = -1  # the latest that was an artefact
+        self._unsettled_until = 0
 
     def looks_disturbed(self, row: "Row | None") -> bool:
         return row is not None and row[fields.P_ARTEFACT] >= self._probability
+
+    def is_near(self, b: "Breath", following: "Row | None") -> bool:
+        """Whether this breath, the next or one just before looked like an artefact."""
+        return b.breath <= self._unsettled_until or self.looks_disturbed(following)
 
     def judge(
         self,
@@ -52,6 +58,8 @@ class Artefacts:
 
         A breath whose odd shape has another explanation is `excused` from the network's verdict.
         """
+        if self.looks_disturbed(row):
+            self._unsettled_until = b.breath + UNSETTLED_BREATHS
         self._in_ml += LEAK_GAIN * (b.tvi_ml - self._in_ml)
         self._out_ml += LEAK_GAIN * (b.tve_ml - self._out_ml)
         next_out_ml = following[fields.TVE_ML] if following else 0.0

@@ -85,7 +85,7 @@ class Ventsync:
 
         # A breath has one cause, so it is at most one of these three.
         if last and (stacked or self._is_pair(last, row)):
-            events.append(self._double_trigger(last, row, b))
+            events.append(self._double_trigger(last, row, following, b))
         elif last and self._is_reverse(b, row, opens_pair):
             # One effort counts once: if it stacks the next breath, as that double trigger.
             stacks = opens_pair and following is not None and self._forces_gas(row, following, b)
@@ -120,10 +120,12 @@ class Ventsync:
         supported = b.mode in TIMED or support_cmh2o >= MIN_COUNTED_CMH2O
         return supported and smaller_ml >= MIN_COUNTED_SHARE * self._scope.usual_ml
 
-    def _double_trigger(self, first: "Row", row: "Row", b: "Breath") -> Event:
+    def _double_trigger(
+        self, first: "Row", row: "Row", following: "Row | None", b: "Breath"
+    ) -> Event:
         stacked_ml = max(first[fields.TVI_ML] - first[fields.TVE_ML], 0.0) + b.tvi_ml
         kind, chance = results.DOUBLE_TRIGGER, row[fields.P_DOUBLE]
-        counted = self._forces_gas(first, row, b)
+        counted = self._forces_gas(first, row, b) and not self._artefacts.is_near(b, following)
         event = _event(b, 0.0, kind, chance, self._double, stacked_ml, "mL", counted)
         if chance < self._double:
             event.rule, event.value, event.threshold = "te_s", _te_s(first), MAX_TE_S
