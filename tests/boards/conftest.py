@@ -18,7 +18,7 @@ def micropython():
 
 @pytest.fixture(scope="session")
 def heap_kb():
-    return int(os.environ.get("MICROPYTHON_HEAP_KB", "192"))
+    return int(os.environ.get("MICROPYTHON_HEAP_KB", "384"))
 
 
 @pytest.fixture(scope="session")

@@ -9,11 +9,12 @@
 #define NEAR(value, expected, margin) CHECK(fabs((value) - (expected)) <= (margin))
 #define SAMPLES 6000
 #define CAPACITY 400
+#define TWINS_SUM 2378312864u
 
 static int failures;
 static uint32_t random_state = 1;
 static double flow[SAMPLES], pressure[SAMPLES], effort[CAPACITY * VS_MAX_BREATH];
-static uint8_t weights[65536];
+static uint8_t weights[VS_WEIGHT_COUNT];
 static vs_core core;
 static vs_breath breaths[CAPACITY], reference[CAPACITY];
 static vs_finding findings[CAPACITY * 2 * VS_MAX_FINDINGS];
@@ -115,7 +116,8 @@ static void test_wild_input_gives_sound_rows(void) {
         size_t count = run(25 + random_below(round % 3 ? 50 : 976), SAMPLES, round % 2 ? marks : NULL, 20);
         for (const vs_breath *b = breaths; b < breaths + count; b++) {
             CHECK(b->ticks >= 1 && b->ticks <= VS_MAX_BREATH && b->shape.ti_ticks <= b->ticks);
-            CHECK(isfinite(b->shape.tvi_ml + b->shape.peep_cmh2o + b->reading.effort_cmh2o));
+            CHECK(isfinite(b->shape.tvi_ml + b->shape.peep_cmh2o + b->view.excess_cmh2o));
+            CHECK(isfinite(b->reading[VS_OUT_EFFORT_CMH2O]));
             CHECK(b->findings <= 2 * VS_MAX_FINDINGS);
         }
     }
@@ -129,8 +131,26 @@ static void test_layer(void) {
     CHECK(out[0] == 3750 && out[1] == 0 && out[2] == 8191);
 }
 
+/* Under qemu this runs the NEON path, and on the other targets the plain one. The expected sum is
+ * the twin's: tests/portable/core/test_twins.py works it out from the same numbers. */
+static void test_layer_against_the_twin(void) {
+    static uint8_t rows[7 * 290];
+    int16_t in[290], out[7];
+    uint32_t sum = 0;
+    for (int width = 1; width <= 290; width += 17) {
+        for (int i = 0; i < 7 * width; i++) {
+            rows[i] = (uint8_t)(i * i + 7 * width);
+            in[i % width] = (int16_t)(i * 37 % 801 - 400);
+        }
+        vs_layer(rows, in, width, out, 7, -8191);
+        for (int unit = 0; unit < 7; unit++) {
+            sum = sum * 31 + (uint32_t)(out[unit] + 8191);
+        }
+    }
+    CHECK(sum == TWINS_SUM);
+}
+
 int main(void) {
-    CHECK(vs_weight_count() <= sizeof weights);
     for (size_t i = 0; i < sizeof weights; i++) {
         weights[i] = (uint8_t)(108 + random_below(41));
     }
@@ -141,6 +161,7 @@ int main(void) {
     test_chunks_change_nothing();
     test_wild_input_gives_sound_rows();
     test_layer();
+    test_layer_against_the_twin();
     printf("test_core: %d failures\n", failures);
     return failures != 0;
 }

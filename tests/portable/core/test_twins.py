@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -136,6 +137,18 @@ def test_layer(data, width, lowest):
     out = ffi.new("int16_t[]", len(rows))
     lib.vs_layer(b"".join(rows), inputs, width, out, len(rows), lowest)
     assert list(out) == network.layer(rows, inputs, lowest)
+
+
+def test_the_sum_that_other_processors_are_checked_against_is_the_twins():
+    total = 0
+    for width in range(1, 291, 17):
+        weights = bytes((i * i + 7 * width) % 256 for i in range(7 * width))
+        rows = [weights[at : at + width] for at in range(0, 7 * width, width)]
+        inputs = [i * 37 % 801 - 400 for i in range(6 * width, 7 * width)]
+        for out in network.layer(rows, inputs, network.LINEAR):
+            total = (total * 31 + out + 8191) % 2**32
+    source = Path(__file__).parents[2] / "c" / "test_core.c"
+    assert f"#define TWINS_SUM {total}u" in source.read_text()
 
 
 rates = st.sampled_from([25, 50, 62.5, 100]) | st.floats(25, 1000)
