@@ -97,7 +97,7 @@ def test_the_bed_view_gives_medians_settings_and_the_alarms_length_in_the_wards_
     append(bed.folder, "vent_settings", "0.000,mode,PS/CPAP,\n0.000,peep_cmh2o,8,\n")
     append(bed.folder, "alarms", "270.000,asynchrony,start,20,\n")
     page.goto(ward.url + "#bed=Bed%201")
-    shown = r"Mode\s*PS/CPAP\s*Rate\s*20/min\s*Tidal volume\s*420 mL.*estimated\s*8 cm"
+    shown = r"Mode\s*PS/CPAP\s*Rate\s*15/min\s*Tidal volume\s*420 mL.*estimated\s*8 cm"
     expect(page.locator("#readings")).to_contain_text(re.compile(shown, re.S))
     expect(page.locator("#settings")).to_contain_text("PEEP 8")
     expect(page.locator("#bed-status")).to_contain_text("· 12 min")

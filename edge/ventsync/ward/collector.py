@@ -102,7 +102,5 @@ class Collector:
         if days > CERTIFICATE_WARNING_DAYS:
             return ""
         when = f"expires in {days:.0f} days" if days >= 1.5 else "expires within two days"
-        return (
-            f"the broker's certificate {'has expired' if days < 0 else when}, and no bed can "
-            "connect without it: run `ventsync ward renew`"
-        )
+        when = "has expired" if days < 0 else when
+        return f"the broker's certificate {when}; `ventsync ward renew` makes a new one"

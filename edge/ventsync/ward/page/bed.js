@@ -86,7 +86,7 @@ function showReadings(bed, view) {
     ["PEEP", amount(last?.peep_cmh2o, 0, " cmH₂O")],
     ["Effort, estimated", amount(last?.effort_cmh2o, 0, " cmH₂O")],
   ];
-  setText(byId("basis"), last?.rate_per_min ? `Rate, volume, pressures and effort are medians of ${last.breaths} breaths in the last minute.` : "");
+  setText(byId("basis"), last?.rate_per_min ? `From ${last.breaths} breaths of the last minute. Volume, pressures and effort are their medians.` : "");
   setText(byId("settings"), last?.settings.length ? `Set on the ventilator: ${last.settings.join(" · ")}` : "");
   const list = byId("readings");
   readings.forEach(([label, value], i) => {
