@@ -1,6 +1,7 @@
 """Runs recorded files through the pipeline, for the commands and the Python interface."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,12 +16,35 @@ if TYPE_CHECKING:
     from ventsync.portable.pipeline import Pipeline
     from ventsync.portable.settings import Settings
     from ventsync.portable.stream import Item
+    from ventsync.read.joined import Joined
+    from ventsync.read.source import Source
 
 
 def updates_of(pipeline: "Pipeline", items: "Iterable[Item]") -> Iterator[Update]:
     for item in items:
         yield pipeline.feed(item)
     yield pipeline.finish()
+
+
+def watched(
+    pipeline: "Pipeline", source: "Source | Joined"
+) -> "Iterator[tuple[Item | None, Update]]":
+    """Each item with what it made final, and None at the end.
+
+    The source gets a note if breaths seem to have been missed. That is not needed where the
+    ventilator marks them itself, and such files are read without numpy.
+    """
+    unfound = None
+    if source.format != "pb840" or not pipeline.settings["breaths.use_marks"]:
+        from ventsync.read.cycles import UnfoundBreaths
+
+        unfound = UnfoundBreaths()
+    for item in chain(source.items(), [None]):
+        update = pipeline.finish() if item is None else pipeline.feed(item)
+        if unfound:
+            unfound.take(item, update.breaths)
+            source.notes.extend(unfound.notes() if item is None else ())
+        yield item, update
 
 
 def gather(updates: Iterable[Update]) -> Update:
@@ -52,7 +76,7 @@ class FileRun:
         self._pipeline = new_pipeline(self.settings, options.engine, keep_index)
 
     def updates(self) -> Iterator[Update]:
-        return updates_of(self._pipeline, self.source.items())
+        return (update for _, update in watched(self._pipeline, self.source))
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json. It names no folder, since those often name patients."""

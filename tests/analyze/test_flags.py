@@ -9,7 +9,7 @@ from ventsync.cli.main import main
 
 READING = (
     "input-format encoding rate time-column flow-column pressure-column phase-column time-unit "
-    "flow-unit pressure-unit flow-sign date-order"
+    "flow-unit pressure-unit flow-sign date-order pressure-file flow-offset"
 )
 ANALYSIS = "engine ignore-markers config preset set"
 # Each group of flags, and the page that describes it.

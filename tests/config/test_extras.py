@@ -12,13 +12,12 @@ PROJECT = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text
 
 
 def test_every_extra_that_is_named_exists():
-    assert set(EXTRAS.values()) == PROJECT["optional-dependencies"].keys() - {"dev"}
+    assert set(EXTRAS.values()) == PROJECT["optional-dependencies"].keys() - {"dev", "edf"}
 
 
 @pytest.mark.parametrize(
     ("module", "line", "extra"),
     [
-        ("edfio", "export waveform.csv --out a.edf", "edf"),
         ("matplotlib", "evaluate --cohort 1 --minutes 1 --out scores", "plot"),
     ],
 )

@@ -95,7 +95,7 @@ def servo(wave, names=("Time", "Phase", "Paw", "FLOW"), phases=("in", "hold", "o
     return "\n".join(lines) + "\n"
 
 
-def labchart(wave, days=46000.5, times=True, units="cmH2O\tL/s"):
+def labchart(wave, days=46000.5, times=True, units="cmH2O\tL/s", flow_factor=1 / 60):
     header = [
         f"Interval=\t{1 / wave.rate_hz:g} s",
         f"ExcelDateTime=\t{days:.16e}\t09/12/2025 12:00:00",
@@ -106,9 +106,45 @@ def labchart(wave, days=46000.5, times=True, units="cmH2O\tL/s"):
         "UnitName=\t" + "\t".join(reversed(units.split("\t"))),
     ]
     time = "{:g}".format if times else None
-    rows = table(wave, "", "\t", time, flow_factor=1 / 60).splitlines()
+    rows = table(wave, "", "\t", time, flow_factor=flow_factor).splitlines()
     rows[10] += "\t#* suction, 2 times"
     return "\n".join(header + rows) + "\n"
+
+
+def acqknowledge(wave, mark=",", times=True):
+    lines = ["a.acq", f"{1000 / wave.rate_hz:g} msec/sample", "2 channels"]
+    lines += ["Flow", "Liters/sec", "Paw", "cmH2O", f"min{mark}" * times + f"CH1{mark}CH2{mark}"]
+    lines.append(mark * times + f"{len(wave.flow)}{' samples' * times}{mark}" * 2)
+    time = (lambda t: f"{t / 60:.3f}") if times else None
+    rows = table(wave, "", mark, time, flow_factor=1 / 60).replace("\n", mark + "\n")
+    return "\n".join(lines) + "\n" + rows
+
+
+def servo_tracker(wave):
+    lines = ["%%    Created by Servo Tracker 4.2", "% Br.Phase: 0=exp,1=insp"]
+    for name, scale, unit in (
+        ("Pressure", 0.01, "cmH2O"),
+        ("Flow", 1e-4, "l/s"),
+        ("Edi", 0.01, "uV"),
+    ):
+        lines.append(f"% {name}: scale: {scale:f} unit: {unit}")
+    lines.append("%Timestamp\tDate\tTime\tB.Phase\tPressure\tFlow\tEdi\tCO2\t")
+    for n, (flow, pressure, phase) in enumerate(zip(wave.flow, wave.pressure, wave.phase)):
+        time_s = n / wave.rate_hz
+        stamp = f"{round(time_s * 1e4) + 77}\t" + clock("%Y-%m-%d\t%H:%M:%S.%f")(time_s)[:-4]
+        numbers = (phase < 2, round(pressure * 100), round(flow / 0.006), 40, 9999)
+        lines.append(stamp + "".join(f"\t{number:d}" for number in numbers))
+    return "\n".join(lines) + "\n"
+
+
+def vscapture(values, counted=True, first=0):
+    """One curve at 100 Hz, stamped in bursts of five."""
+    lines = []
+    for n, value in list(enumerate(values))[first:]:
+        stamp = clock("%d-%m-%Y %H:%M:%S.%f")(n // 5 / 20)[:-3]
+        count = f"{1774655990000 + 10 * n}," * counted
+        lines.append(f"{stamp},{count}{value},{'InspStart' * (n % 300 == 20)}\n")
+    return "".join(lines)
 
 
 def edf(wave, onsets=None, records=None):

@@ -156,7 +156,11 @@ def test_a_phase_column_on_request(read):
         (table(WAVE, "flow,pressure", time=None), "--rate", {"rate_hz": 100}),
         (table(WAVE, time=lambda t: str(round(t * 100))), "--rate", {"rate_hz": 100}),
         (table(WAVE, "t,a,paw"), "--flow-column", {"flow_column": "A"}),
-        (with_column("Paw"), "--pressure-column", {"pressure_column": "pressure"}),
+        (
+            each_line(lambda row: f"{row},{row.split(',')[2]}").replace("e,pressure\n", "e,Paw\n"),
+            "--pressure-column",
+            {"pressure_column": "pressure"},
+        ),
         (table(WAVE, ""), "--flow-column", dict(time_column=1, flow_column="2", pressure_column=3)),  # noqa: C408
         (table(WAVE, "t,p,flow"), "swapped", {"flow_column": 2, "pressure_column": 3}),
     ],

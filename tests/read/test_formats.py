@@ -159,6 +159,11 @@ def test_discontinuous_edf_keeps_its_gaps(read):
     assert result.source.start_clock == START.replace(microsecond=500000)
 
 
+def test_jitter_in_the_times_of_edf_records_is_no_gap(read):
+    onsets = [n + 0.016 * (n % 3) for n in range(12)]
+    assert read(examples.edf(WAVE, onsets=[round(each, 3) for each in onsets])).entries == SAMPLES
+
+
 def test_an_unfinished_edf(read, refusal):
     assert read(examples.edf(WAVE, records=-1)).entries == SAMPLES
     result = read(examples.edf(WAVE)[:-150])

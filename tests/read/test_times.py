@@ -151,6 +151,6 @@ def test_a_change_of_rate_is_refused(refusal, rate_hz):
 def test_other_faults_of_time(refusal):
     header, *rows = table(WAVE).splitlines(keepends=True)
     assert "oldest first" in refusal(header + "".join(reversed(rows)))
-    assert "10 Hz, outside 25 to 1000" in refusal(table(breathing(30, 10)))
+    assert "10 Hz, outside 25 to 20000" in refusal(table(breathing(30, 10)))
     assert "give 50 Hz, not 100 Hz" in refusal(table(WAVE), rate_hz=100)
     assert "--time-column none" in refusal(table(WAVE, time=lambda t: "7.5"))

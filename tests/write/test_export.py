@@ -7,12 +7,13 @@ from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
-import pyedflib
+import pyedflib.highlevel
 import pytest
 
 from tests.read import examples
 from tests.read.examples import START, breathing
 from tests.read.streams import LOST, flat, only
+from ventsync import analyze_file
 from ventsync.cli.main import main
 from ventsync.native.engine import new_pipeline
 from ventsync.portable.stream import BREATH_END, Gap, Samples, VentSetting, floats
@@ -76,6 +77,25 @@ def test_edf_opens_in_a_second_library_with_its_events(export):
     found = dict(zip(texts, onsets))
     assert found["double_trigger (ventilateview)"] == pytest.approx(30.84, abs=0.001)
     assert found["breath start 101"] == pytest.approx(3, abs=0.001)
+
+
+@pytest.mark.parametrize("kept", [slice(0), slice(60), slice(None, None, 3), slice(None)])
+def test_marks_that_another_program_lost_are_not_trusted(export, tmp_path, kept):
+    path = export(examples.pb840(breathing(300, 50)), "out.edf", "--events", "none")
+    signals, headers, header = pyedflib.highlevel.read_edf(str(path))
+    header["annotations"] = header["annotations"][kept]
+    pyedflib.highlevel.write_edf(str(tmp_path / "again.edf"), signals, headers, header)
+    analysis = analyze_file(tmp_path / "again.edf")
+    assert len(analysis.breaths) == 100
+    assert ("stop fitting" in "".join(analysis.summary["notes"])) == (kept != slice(None))
+
+
+def test_a_long_edf_keeps_each_annotation_in_its_record(read):
+    piece, file = breathing(30, 25).samples(), io.BytesIO()
+    items = [piece] * 20 + [Gap(500.0, "standby")] + [piece] * 20
+    write_edf(file, items, None, new_pipeline(), ())
+    assert read(file.getvalue()).entries == flat(items)
+    assert len(file.getvalue()) < 1700 * 160
 
 
 def test_csv_gives_back_the_stream(read):

@@ -27,7 +27,7 @@ _MAX_GAP_S = 366 * 86400.0
 _READING = (
     *("input_format", "encoding", "rate_hz", "flow_sign", "date_order"),
     *("time_column", "flow_column", "pressure_column", "phase_column"),
-    *("time_unit", "flow_unit", "pressure_unit"),
+    *("time_unit", "flow_unit", "pressure_unit", "flow_offset_lpm", "pressure_file"),
 )
 
 

@@ -4,7 +4,7 @@ import argparse
 import gzip
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import BinaryIO, cast
@@ -120,6 +120,9 @@ def _write(file: BinaryIO, name: str, source: Source, args: argparse.Namespace) 
 
 def run(args: argparse.Namespace) -> int:
     name = _format(args)
+    with suppress(OSError, TypeError):  # either may be absent
+        if Path(args.out).samefile(args.pressure_file):
+            raise VentsyncError(f"{args.out} belongs to the input, and would be overwritten")
     source = open_source(args.input, input_options(args))
     with _output(args.out, args.input) as file:
         notes = _write(file, name, source, args)

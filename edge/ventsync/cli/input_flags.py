@@ -19,10 +19,18 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
     add("--time-column", metavar="COLUMN", help=f"{column}; none ignores the file's times")
     add("--flow-column", metavar="COLUMN", help=column)
     add("--pressure-column", metavar="COLUMN", help=column)
-    add("--phase-column", metavar="COLUMN", help="take breath starts from this column's phases")
+    add("--pressure-file", metavar="FILE", help="holds the pressure, if the input holds only flow")
+    add("--phase-column", metavar="COLUMN", help="of phases, start marks or a count of breaths")
     for quantity in (units.TIME, units.FLOW, units.PRESSURE):
         add(f"--{quantity.name}-unit", metavar="UNIT", help=", ".join(quantity.usual))
     add("--flow-sign", choices=FLOW_SIGNS, help="the sign of inspiratory flow in the file")
+    add(
+        "--flow-offset",
+        dest="flow_offset_lpm",
+        type=float,
+        metavar="LPM",
+        help="the flow that the file shows at rest, in L/min",
+    )
     add("--date-order", choices=DATE_ORDERS, help="how to read a date such as 01/02/26")
 
 

@@ -7,7 +7,7 @@ from ventsync.portable.errors import VentsyncError
 # The extra of pyproject.toml that brings each module.
 EXTRAS = {
     **dict.fromkeys(("gpiod", "luma", "PIL"), "pi"),
-    "edfio": "edf",
+    **dict.fromkeys(("openpyxl", "xlrd", "scipy", "h5py", "pyarrow", "wfdb"), "formats"),
     "matplotlib": "plot",
     "pandas": "notebook",
     **dict.fromkeys(("paho", "cryptography", "flask", "werkzeug", "waitress"), "ward"),

@@ -59,7 +59,7 @@ class Rules(NamedTuple):
     lag_s: float = 0.0  # of the signal behind the muscle
     # As shares of the usual inflow: one this large is a breath even with no support, as on NAVA,
     whole_breath: float = np.inf
-    aborted_breath: float = 0.0  # and one this small stacks nothing
+    aborted_breath: float = 0.0  # and one this small stacks and sets off nothing
 
 
 RULES = {
@@ -154,7 +154,8 @@ def label_efforts(found: list[Effort], breaths: list[Inspiration], rules: Rules)
     for effort in found:
         first = bisect_left(starts, effort.onset_s - rules.slack_s)
         within = breaths[first : bisect_right(starts, effort.end_s)]
-        if first and effort.onset_s - rules.lag_s < breaths[first - 1].end_s:
+        under_way = first and effort.onset_s - rules.lag_s < breaths[first - 1].end_s
+        if under_way and max(0, breaths[first - 1].volume_ml) >= aborted_ml:
             if first - 1 not in triggered:
                 yield Label(effort.onset_s, effort.end_s, results.REVERSE_TRIGGER)
             answers = [breaths[first - 1], *within]

@@ -1,4 +1,4 @@
-"""A file's or a pipe's bytes, unpacked, with a look ahead. Nothing here seeks."""
+"""A file's or a pipe's bytes, unpacked, with a look ahead."""
 
 import importlib
 import io
@@ -13,6 +13,7 @@ from ventsync.portable.errors import InputError
 
 _PACKINGS = {rb"\x1f\x8b\x08": "gzip", rb"BZh[1-9]1AY&": "bz2", rb"\xfd7zXZ\0": "lzma"}
 _MAX_PACKINGS = 2
+MAX_COPIED_BYTES = 2**30
 
 
 class _Lookahead(io.RawIOBase):
@@ -60,6 +61,7 @@ class ByteStream:
     """`read` and `peek` give fewer bytes than asked for only at the end."""
 
     def __init__(self, path: str) -> None:
+        self.path = path
         self._is_stdin = path == "-"
         self._file = sys.stdin.buffer if self._is_stdin else open(path, "rb")  # noqa: SIM115
         try:
@@ -88,6 +90,21 @@ class ByteStream:
                 if re.match(magic, start):
                     unpacked = importlib.import_module(packing).open(self._layers[-1])
                     self._layers.append(_Lookahead(unpacked, packing))
+
+    def seekable(self) -> BinaryIO:
+        """The whole content, for a library that must seek. A pipe or packed file is copied."""
+        if self._size and len(self._layers) == 1:
+            self._file.seek(0)
+            return self._file
+        import tempfile
+
+        copy = tempfile.TemporaryFile()  # noqa: SIM115
+        while data := self.read(2**20):
+            if copy.write(data) and copy.tell() > MAX_COPIED_BYTES:
+                copy.close()
+                raise InputError("is over 1 GB, and packed or piped; give it as a plain file")
+        copy.seek(0)
+        return copy
 
     @property
     def fraction_read(self) -> float:

@@ -2,6 +2,7 @@
 # ruff: noqa: RUF001  (Cyrillic letters are meant)
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 from ventsync.portable.errors import InputError
@@ -13,11 +14,11 @@ _BY_UNIT, _BY_WORD, _EXACT = 1, 2, 3
 _MAX_NAME = 120
 _BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
 # What may stand with a unit, or in its place, and says nothing of the scale.
-_CONDITIONS = re.compile(r"\b(btps|atp[sd]|stpd|gauge|ch(annel)? ?\d+)\b", re.IGNORECASE)
+_CONDITIONS = re.compile(r"\b(btps|atp[sd]|stpd|gauge|ch(annel)? ?\d+)\b|\.\d+m?s\b", re.IGNORECASE)
 _QUALIFIERS = (
     "airways?|aw|ao|air|prox|proximal|mouth|vent|ventilator|resp|respiratory|patient|measured|raw|"
     "signal|wave|waveform|curve|rate|elapsed|relative|rel|abs|absolute|unix|epoch|utc|local|sample|"
-    "sensor|data|values?|"
+    "sensor|data|values?|total|"
     "atemwegs?|luftweg|des|de|la|en|las|vias?|aereas?|voies|aeriennes|vie|aeree|in|气道|気道内?"
 )
 # Other signals that share a word or a unit with ours.
@@ -57,10 +58,15 @@ PRESSURE = Role(
     "pressione|pressao|druk|tryck|trykk|tryk|paine|cisnienie|tlak|basınc|давление|压力|圧力|압력",
     "p|press|pres|pvent|pprox|pmo|pmask|压|圧",
 )
+VOLUME = Role("volume", units.VOLUME, "volume|volumen|vol|объем", "v")
 PMUS = Role("pmus", units.PRESSURE, "pmus|pmusc|musclepressure", "pmus")
 PES = Role("pes", units.PRESSURE, "p(?:o?eso?|o?esoph)|(?:p|pressure)?o?eso(?:ph|f)ag[a-z]*", "eso")
 EDI = Role("edi", units.EDI, "edi|eadi", "edi")
 EFFORTS = (PMUS, PES, EDI)  # the most direct first
+ONE_CURVE = (
+    "holds only one curve; name the file of flow as the input, and the file of pressure with "
+    "--pressure-file"
+)
 DATE = re.compile(r"date|datum|fecha|data|dato|day|дата|日期|日付")
 
 
@@ -149,8 +155,19 @@ def candidates(names: list[str], role: Role, wanted: str | int | None = None) ->
     return [Column(i, names[i], unit) for i, (fit, unit) in enumerate(fits) if fit == best > 0]
 
 
-def choose(names: list[str], role: Role, wanted: str | int | None) -> Column:
+def by_name(names: list[str], role: Role) -> list[Column]:
+    """Every column whose name says that it is of this kind."""
+    fits = [_fit(name, role) for name in names]
+    return [Column(i, names[i], unit) for i, (fit, unit) in enumerate(fits) if fit > _BY_UNIT]
+
+
+def choose(
+    names: list[str], role: Role, wanted: str | int | None, flat: Collection[int] = ()
+) -> Column:
+    """A column in `flat` never changes, so it loses against any other of its name."""
     found = candidates(names, role, wanted)
+    if wanted is None and any(column.field not in flat for column in by_name(names, role)):
+        found = candidates([name * (at not in flat) for at, name in enumerate(names)], role)
     flag = f"--{role.name}-column"
     if not any(names) and not found:
         raise InputError(
@@ -158,7 +175,11 @@ def choose(names: list[str], role: Role, wanted: str | int | None) -> Column:
             "--pressure-column and --time-column, or use --input-format pb840"
         )
     if not found:
-        raise InputError(f"no {role.name} column among {listing(names)}; name it with {flag}")
+        others = [name for name in names if not _fit(name, TIME)[0] and not DATE.match(fold(name))]
+        if len(others) == 1 and any(by_name(others, each) for each in (FLOW, PRESSURE, VOLUME)):
+            raise InputError(ONE_CURVE)
+        advice = flag + ", or its file with --pressure-file" * (role is PRESSURE)
+        raise InputError(f"no {role.name} column among {listing(names)}; name it with {advice}")
     if len(found) > 1:
         rivals = " and ".join(f"{column.field + 1} {column.name[:30]!r}" for column in found[:4])
         raise InputError(f"columns {rivals} may each be the {role.name}; choose with {flag}")

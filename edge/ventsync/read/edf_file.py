@@ -1,7 +1,7 @@
 """EDF, EDF+ and BDF, a few records at a time.
 
 The EDF libraries need a file that can seek, and either refuse discontinuous EDF+ or close up its
-gaps. So ventsync writes EDF with one, but reads it here.
+gaps. So ventsync reads it here.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from ventsync.portable.errors import InputError
 from ventsync.portable.stream import BREATH_END, BREATH_START, NO_NUMBER, Gap, VentSetting
 from ventsync.read.byte_stream import ByteStream
 from ventsync.read.channels import Channels, Floats
+from ventsync.read.cycles import while_marks_fit
 from ventsync.read.edf_header import Signal, read_header
 from ventsync.read.options import InputOptions
 from ventsync.read.plausibility import checked
@@ -38,6 +39,9 @@ MARKED = "marked"
 MARK_WORDS = {BREATH_START: "breath start", BREATH_END: "breath end"}
 GAP, LOST, PADDING, SETTING = "gap", "lost samples", "padding", "setting"
 
+# A record's time may be off by this much, as when a computer's clock stamped it.
+_JITTER_S = 0.05
+
 _SIGNATURE = re.compile(rf" {EQUIPMENT} format-(\d+)( {MARKED})?")
 _ANNOTATION = re.compile(rb"([+-]\d{1,12}(?:\.\d+)?)(?:\x15(\d{1,12}(?:\.\d+)?))?\x14([^\0]*)")
 _OWN = re.compile(rf"({'|'.join([*MARK_WORDS.values(), GAP, LOST, PADDING, SETTING])})(?: (.*))?")
@@ -55,14 +59,15 @@ class EdfReader(Reader):
         signature = _SIGNATURE.search(header.recording)
         if signature and int(signature[1]) > FORMAT_VERSION:
             raise InputError("was exported by a newer ventsync; update this one to read it")
-        if signature:  # units and sign were settled before the export
+        signals = [signal for signal in header.signals if not signal.is_annotations]
+        if signature and [each.unit for each in signals[:2]] == ["L/min", "cmH2O"]:
+            # Units and sign were settled before the export.
             options = replace(
                 options,
                 flow_unit=options.flow_unit or "L/min",
                 pressure_unit=options.pressure_unit or "cmH2O",
                 flow_sign=options.flow_sign or "positive",
             )
-        signals = [signal for signal in header.signals if not signal.is_annotations]
         self._annotations = [signal for signal in header.signals if signal.is_annotations]
         names = [f"{s.label} ({s.unit})" if s.unit else s.label for s in signals]
         self._channels = Channels(names, options, self.note)
@@ -80,7 +85,10 @@ class EdfReader(Reader):
         self._own = _OwnAnnotations(self._rate_hz, bool(signature[2])) if signature else None
 
     def items(self) -> Iterator[Item]:
-        return checked(self._items(), self._channels, self.note)
+        items = self._items()
+        if self._own and self._own.marked:  # other programs keep the signature, and lose marks
+            items = while_marks_fit(items, self.note)
+        return checked(items, self._channels, self.note)
 
     def _batches(self) -> Iterator[Bytes]:
         size, stated = self._header.record_bytes, self._header.records
@@ -114,13 +122,14 @@ class EdfReader(Reader):
                 if onset_s is None:
                     raise InputError("is discontinuous EDF+, but a record does not give its time")
                 missing_s = onset_s - due_s
-                if abs(missing_s) > 0.5 / self._rate_hz:
+                if abs(missing_s) > _JITTER_S:
                     if row > begin:
                         yield self._samples(records[begin:row])
                     known = 0 < missing_s <= MAX_GAP_S
                     yield Gap(round(missing_s, 6) if known else 0.0, "records_missing")
-                    begin = row
-                due_s = onset_s + header.record_s
+                    begin, due_s = row, onset_s
+                # Jitter averages out, and a clock that drifts is followed.
+                due_s += 0.25 * (onset_s - due_s) + header.record_s
             yield self._samples(records[begin:])
 
     def _samples(self, records: Bytes) -> Item:
@@ -158,7 +167,7 @@ class _OwnAnnotations:
 
     def __init__(self, rate_hz: float, marked: bool) -> None:
         self._rate_hz = rate_hz
-        self._marked = marked
+        self.marked = marked
         self._pending: list[tuple[int, int, str, str]] = []  # sample, length, word, detail
         self._position = 0
         self._lost_until = self._skip_until = 0
@@ -185,7 +194,7 @@ class _OwnAnnotations:
         def run(end: int) -> Iterator[Item]:
             if end > begin or marks:
                 parts = [signal[begin:end] for signal in values]
-                yield channels.samples(self._rate_hz, parts, marks if self._marked else None)
+                yield channels.samples(self._rate_hz, parts, marks if self.marked else None)
 
         for sample, length, word, detail in due:
             at = max(begin, sample - base)

@@ -13,7 +13,7 @@ from ventsync.read.text import decode
 
 MAX_RECORD_BYTES = 16 * 1024 * 1024
 
-_SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 
 
 class Signal(NamedTuple):
@@ -85,7 +85,7 @@ def read_header(stream: ByteStream) -> Header:
     if not 0 < count <= MAX_COLUMNS:
         raise InputError(f"has {count} signals; the limit is 1 to {MAX_COLUMNS}")
     fields = []
-    for width in _SIGNAL_FIELDS:
+    for width in SIGNAL_FIELDS:
         data = stream.read(width * count)
         if len(data) < width * count:
             raise InputError("ends inside its EDF header")

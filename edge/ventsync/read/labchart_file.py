@@ -41,12 +41,13 @@ def _rate_hz(interval: bytes) -> float:
 
 
 def _names(header: dict[bytes, list[bytes]]) -> list[str]:
-    """A channel without a unit of its own has that of its range, as in `10.000 V`."""
+    """A channel whose unit is `*` has that of its range, as in `10.000 V`. A blank is no unit."""
     named = read_names(header.get(b"UnitName", []))
     ranges = [text.partition(" ")[2] for text in read_names(header.get(b"Range", []))]
     names = []
     for n, title in enumerate(read_names(header.get(b"ChannelTitle", []))):
-        unit = next((row[n] for row in (named, ranges) if row[n:] and row[n].strip("*")), "")
+        unit = "".join(named[n : n + 1]) if b"UnitName" in header else "*"
+        unit = "".join(ranges[n : n + 1]) if unit == "*" else unit
         names.append(f"{title} ({unit})" if unit else title)
     if not names:
         raise InputError("has no ChannelTitle= line; export it again with the block header")
@@ -83,7 +84,7 @@ class LabChartReader(Reader):
                     time_s += gap_s
                     yield Gap(gap_s, "new_block")
                 if isinstance(item, Samples):
-                    time_s += len(item.flow_lpm) / rate_hz
+                    time_s += len(item.flow_lpm) / item.rate_hz
                 elif isinstance(item, Gap):
                     time_s += item.duration_s
                 yield item

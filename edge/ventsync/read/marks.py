@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from array import array
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,31 +16,70 @@ NUMBER_COLUMN = "vent_breath"
 
 _MAX_PHASES = 8
 _MIN_PHASE_ROWS = 5
+_MAX_MARK_ROWS = 4
+_EMPTY = -1.0  # no label reads as this
+
+Starts = Callable[[Floats], Floats]
 
 
-class Phases:
-    """Finds the starts of inspiration in a phase column, whatever its language: inspiration is
-    the phase with the highest mean flow."""
+class _Changes:
+    """Gives 1 on each row where the label changes to a start, and 0 on the others."""
 
-    def __init__(self, labels: Floats, flow: Floats) -> None:
-        known = ~np.isnan(labels) & ~np.isnan(flow)
-        phases, which, counts = np.unique(labels[known], return_inverse=True, return_counts=True)
-        common = counts >= _MIN_PHASE_ROWS
-        self.usable = 2 <= int(common.sum()) <= _MAX_PHASES
-        if self.usable:
-            means = np.bincount(which, flow[known]) / counts
-            self._phases = phases[common]
-            self._inspiration = self._phases[means[common].argmax()]
-        self._was_inspiring = True  # a breath under way at the first row began before it
+    def __init__(self, known: Floats | None, start: float | None, last: float) -> None:
+        """Labels outside `known` are garbled, and change nothing. None stands for any label."""
+        self._known, self._start, self._last = known, start, last
 
-    def starts(self, labels: Floats) -> Floats:
-        """1 on each row that starts a breath, and 0 on the others."""
-        rows = np.flatnonzero(np.isin(labels, self._phases))  # a garbled label changes nothing
-        inspiring = np.concatenate(([self._was_inspiring], labels[rows] == self._inspiration))
-        self._was_inspiring = bool(inspiring[-1])
-        starts = np.zeros(len(labels))
-        starts[rows[inspiring[1:] & ~inspiring[:-1]]] = 1
+    def __call__(self, labels: Floats) -> Floats:
+        seen = ~np.isnan(labels) if self._known is None else np.isin(labels, self._known)
+        rows = np.flatnonzero(seen)
+        labels = np.concatenate(([self._last], labels[rows]))
+        self._last = labels[-1]
+        starting = labels[1:] != labels[:-1]
+        if self._start is not None:
+            starting &= labels[1:] == self._start
+        starts = np.zeros(len(seen))
+        starts[rows[starting]] = 1
         return starts
+
+
+def _sparse(words: Floats, following: Floats, idle: float) -> Starts | None:
+    """Marks on single rows: a word for each kind of event, or a new number for each breath."""
+    kinds, which = np.unique(words, return_inverse=True)
+    if len(kinds) == len(words) > 2:
+        counter = _Changes(None, None, np.nan)
+        return lambda labels: counter(np.where(labels == idle, np.nan, labels))
+    sums = np.bincount(which, following)
+    word = _Changes(None, kinds[sums.argmax()], idle)
+    return (lambda labels: word(np.nan_to_num(labels, nan=_EMPTY))) if sums.max() > 0 else None
+
+
+def find_starts(labels: Floats, flow: Floats) -> Starts | None:
+    """How to find breath starts in a column, going by its first rows, whatever its language.
+
+    It may hold sparse marks, count the breaths, or name phases. Inspiration is then the phase with
+    the highest mean flow.
+    """
+    filled = np.nan_to_num(labels, nan=_EMPTY)
+    values, counts = np.unique(filled, return_counts=True)
+    idle, others = values[counts.argmax()], len(filled) - counts.max()
+    marks = np.flatnonzero((filled != idle) & (np.diff(filled, prepend=np.nan) != 0))
+    if 0 < others <= min(_MAX_MARK_ROWS * len(marks), 0.15 * len(filled)):
+        ahead = len(filled) // len(marks) // 6 + 1
+        following = np.array([np.nansum(flow[row : row + ahead]) for row in marks])
+        return _sparse(filled[marks], following, idle)
+    known = ~np.isnan(labels) & ~np.isnan(flow)
+    phases, which, counts = np.unique(labels[known], return_inverse=True, return_counts=True)
+    common = counts >= _MIN_PHASE_ROWS
+    if common.sum() < 2 or np.count_nonzero(np.diff(which)) > 0.3 * len(which):
+        return None
+    sums = np.bincount(which, flow[known])
+    # Under a counter, each label has gas going both ways, and seldom comes back.
+    once = np.count_nonzero(np.diff(which[common[which]])) < common.sum()
+    if common.sum() > _MAX_PHASES or (once and abs(sums).sum() < 0.7 * abs(flow[known]).sum()):
+        return _Changes(None, None, labels[known][0])
+    inspiration = phases[common][(sums / counts)[common].argmax()]
+    # A breath under way at the first row began before it.
+    return _Changes(phases[common], inspiration, inspiration)
 
 
 def marks_from(starts: Floats, numbers: Floats | None) -> array[int]:

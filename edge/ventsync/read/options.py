@@ -2,12 +2,14 @@
 
 import codecs
 import math
+import os
 from dataclasses import dataclass
 
 from ventsync.portable.errors import SettingError
-from ventsync.portable.stream import MAX_RATE_HZ, MIN_RATE_HZ
+from ventsync.portable.stream import MIN_RATE_HZ
 from ventsync.read import units
 
+MAX_FILE_RATE_HZ = 20_000.0  # what is too fast for the pipeline is averaged down
 FORMATS = ("pb840", "csv", "servo-u", "labchart", "edf")
 FLOW_SIGNS = ("positive", "negative")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -30,6 +32,8 @@ class InputOptions:
     pressure_unit: str | None = None
     flow_sign: str | None = None  # of inspiratory flow
     date_order: str | None = None
+    flow_offset_lpm: float | None = None  # what the file shows where no gas moves
+    pressure_file: str | os.PathLike[str] | None = None
     # Measured effort is the truth in an evaluation, so it is read only on request.
     pmus: bool = False  # whichever of the three the file has
     pmus_column: str | int | None = None
@@ -50,8 +54,13 @@ class InputOptions:
             if unit is not None and quantity.factor(str(unit)) is None:
                 raise self._refusal(key, "one of " + ", ".join(quantity.usual))
         rate_hz = self.rate_hz if isinstance(self.rate_hz, int | float) else math.nan
-        if self.rate_hz is not None and not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
-            raise self._refusal("rate_hz", f"from {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g}")
+        if self.rate_hz is not None and not MIN_RATE_HZ <= rate_hz <= MAX_FILE_RATE_HZ:
+            raise self._refusal("rate_hz", f"from {MIN_RATE_HZ:g} to {MAX_FILE_RATE_HZ:g}")
+        offset = self.flow_offset_lpm
+        if offset is not None and not (isinstance(offset, int | float) and abs(offset) <= 600):
+            raise self._refusal("flow_offset_lpm", "from -600 to 600 L/min")
+        if not isinstance(self.pressure_file, str | os.PathLike | None):
+            raise self._refusal("pressure_file", "a path")
         if self.encoding is not None:
             try:
                 b"\n\0\0\0".decode(self.encoding, "replace")
@@ -60,5 +69,5 @@ class InputOptions:
                 raise self._refusal("encoding", "a text encoding such as cp1252") from None
 
     def _refusal(self, key: str, wanted: str) -> SettingError:
-        words = key.removesuffix("_hz").replace("_", " ")
+        words = key.removesuffix("_hz").removesuffix("_lpm").replace("_", " ")
         return SettingError(f"the {words} must be {wanted}, not {getattr(self, key)!r}", key)

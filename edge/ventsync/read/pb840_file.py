@@ -41,6 +41,7 @@ def _check_options(options: InputOptions) -> None:
         ("--pressure-unit", units.PRESSURE.factor(options.pressure_unit or "cmH2O") == 1),
         ("--flow-column", options.flow_column in (None, 1, "1")),
         ("--pressure-column", options.pressure_column in (None, 2, "2")),
+        ("--flow-offset", not options.flow_offset_lpm),
         ("--flow-sign", options.flow_sign != "negative"),
     ):
         if not agrees:

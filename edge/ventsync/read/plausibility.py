@@ -14,6 +14,7 @@ import numpy as np
 from ventsync.portable.errors import InputError
 from ventsync.portable.stream import Samples
 from ventsync.read.channels import Channels, Floats
+from ventsync.read.conditioning import differentiated, thinned
 
 if TYPE_CHECKING:
     from ventsync.portable.stream import Item
@@ -29,6 +30,7 @@ _SMOOTHING_S = 0.08
 # An adult peaks at 0.3 to 2.5 L/s and a newborn at 3 L/min or more. A header earns some trust.
 _MIN_PEAK_LPM = 4.0
 _MIN_LABELLED_PEAK_LPM = 2.5
+_MAX_NEWBORN_INFLOW_S = 0.55  # an adult's gas goes in for longer
 _MAX_PEAK_LPM = 200.0
 _MAX_TIDAL_L = 3.5
 # 45 cmH2O is 4.4 kPa.
@@ -64,6 +66,22 @@ class _Window:
         self.breaths = int(np.count_nonzero(np.diff(sides) > 0))
         moved_l = min(flow.clip(min=0).sum(), -flow.clip(max=0).sum()) / rate_hz / 60
         self.tidal_l = moved_l / (self.breaths + 1)
+        starts = np.flatnonzero(inward | outward)[1:][np.diff(sides) > 0]
+        cycles = flow[starts[0] : starts[-1]] if len(starts) > 2 else flow[:0]
+        self.inflow_s = np.count_nonzero(inward) / rate_hz / max(1, self.breaths)
+        self.offset_lpm = _offset_lpm(cycles, rate_hz) if len(cycles) > rate_hz else 0.0
+
+
+def _offset_lpm(cycles: Floats, rate_hz: float) -> float:
+    """Where flow rests, if clearly not at zero. Over whole breaths, as much goes in as out."""
+    mean = float(cycles.mean())
+    if abs(mean) < 0.15 * np.abs(cycles - mean).mean():
+        return 0.0
+    means = _means(cycles, rate_hz)
+    resting = means[np.abs(means - mean) < 0.3 * abs(mean)]
+    if len(resting) > 0.15 * len(means):
+        return float(np.median(resting))
+    return min(mean, 0.0)  # more may go in than out through a leak, but never the other way
 
 
 def _means(signal: Floats, rate_hz: float) -> Floats:
@@ -104,6 +122,7 @@ class _Judge:
         fault = self._columns(window) or self._flow_unit(window) or self._pressure_unit(window)
         if not fault:
             self._sign(window)
+            self._offset(window)
             self.satisfied = window.breaths > 0
             self.one_sided = not self.satisfied and window.one_sided and window.pressure_moves
             self.doubt = "" if self.satisfied else self.doubt
@@ -115,6 +134,8 @@ class _Judge:
     def _columns(self, window: _Window) -> str:
         if window.one_sided and window.pressure_low < -0.25 * window.pressure_high < 0:
             fault = "the flow is hardly ever negative but the pressure is: the columns look swapped"
+            if self._options.pressure_file:
+                return "the flow is hardly ever negative but the pressure is: swap the two files"
             if self._options.flow_column is None:
                 return f"{fault}; name them with --flow-column and --pressure-column"
             self._note(fault)
@@ -124,13 +145,30 @@ class _Judge:
         if self._options.flow_unit:
             return ""
         unit = self._channels.flow.unit
-        reading = f"read as {unit or 'L/min'}, the flow peaks at {window.peak_lpm:.4g} L/min"
+        usual, larger, smaller, advice = "L/min", "L/s", "mL/s", "say with --flow-unit"
+        if self._channels.from_volume:
+            usual, larger, smaller, advice = "mL", "L", "mL", "write the unit in the column's name"
+        reading = f"read as {unit or usual}, the flow peaks at {window.peak_lpm:.4g} L/min"
+        newborn = window.breaths > 0 and window.inflow_s < _MAX_NEWBORN_INFLOW_S
         if window.peak_lpm < (_MIN_LABELLED_PEAK_LPM if unit else _MIN_PEAK_LPM):
-            return f"{reading}, which is too little: it may be in L/s; say with --flow-unit"
+            if newborn and unit and window.peak_lpm > 0.2:
+                return ""
+            what = "a newborn's, or else" if newborn else "too little:"
+            return f"{reading}, which is {what} it may be in {larger}; {advice}"
         both_ways_lpm = min(window.flow_high, -window.flow_low)  # a disconnection is one way
         if both_ways_lpm > _MAX_PEAK_LPM or (window.breaths and window.tidal_l > _MAX_TIDAL_L):
-            return f"{reading}, which is too much: it may be in mL/s; say with --flow-unit"
+            return f"{reading}, which is too much: it may be in {smaller}; {advice}"
         return ""
+
+    def _offset(self, window: _Window) -> None:
+        settled = self._options.flow_offset_lpm is not None or self._channels.from_volume
+        if window.offset_lpm and not settled:
+            offset = f"{float(f'{window.offset_lpm:.2g}'):g}"
+            cause = "unless that is a leak, " if window.offset_lpm > 0 else ""
+            self._note(
+                f"the flow rests at {offset} L/min, so volumes are wrong; "
+                f"{cause}take it out with --flow-offset={offset}"
+            )
 
     def _pressure_unit(self, window: _Window) -> str:
         if self._options.pressure_unit:
@@ -174,7 +212,11 @@ def _without_impossible(item: Item, note: Callable[[str], None]) -> Item:
 def checked(
     items: Iterable[Item], channels: Channels, note: Callable[[str], None]
 ) -> Iterator[Item]:
-    """Holds the items back a window at a time, until one window has shown plausible breathing."""
+    """The last step of every reader that takes units from the file.
+
+    It holds the items back a window at a time, until one window has shown plausible breathing.
+    """
+    items = thinned(differentiated(items) if channels.from_volume else items)
     judge = _Judge(channels, note)
     held: list[Item] = []
     held_s = 0.0

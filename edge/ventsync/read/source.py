@@ -12,7 +12,7 @@ from ventsync.portable.stream import Samples
 from ventsync.read.byte_stream import ByteStream
 from ventsync.read.options import InputOptions
 from ventsync.read.reader import Reader
-from ventsync.read.recognise import choose_reader
+from ventsync.read.recognise import choose_reader, pair_reader
 
 if TYPE_CHECKING:
     from ventsync.portable.stream import Item
@@ -73,13 +73,18 @@ class Source:
         self._items.close()
 
     def _read(self, path: str, options: InputOptions) -> Generator[Item, None, None]:
+        partner = None
         try:
             if path != "-" and os.path.isdir(path):
                 from ventsync.read.folder import FolderReader, waveform_in
 
                 path = waveform_in(path) or path
-            if path != "-" and os.path.isdir(path):
-                self._reader: Reader = FolderReader(path)
+            if options.pressure_file is not None:
+                self._stream = ByteStream(path)
+                partner = _open_partner(path, os.fspath(options.pressure_file))
+                self._reader: Reader = pair_reader(self._stream, partner, options)
+            elif path != "-" and os.path.isdir(path):
+                self._reader = FolderReader(path)
             else:
                 self._stream = ByteStream(path)
                 self._reader = choose_reader(self._stream, options)
@@ -89,7 +94,7 @@ class Source:
                 yield item
             if not any_samples:
                 raise InputError("holds no samples")
-            if self._stream and self._stream.cut_short:
+            if any(stream and stream.cut_short for stream in (self._stream, partner)):
                 self._reader.note("the compressed file is cut short; it was read up to the cut")
             self._ended = True
         except InputError as error:
@@ -97,8 +102,17 @@ class Source:
         except OSError as error:
             raise InputError(f"{self.name}: {error.strerror or error}") from error
         finally:
-            if self._stream:
-                self._stream.close()
+            for stream in filter(None, (self._stream, partner)):
+                stream.close()
+
+
+def _open_partner(path: str, partner: str) -> ByteStream:
+    if os.path.realpath(partner) == os.path.realpath(path):
+        raise InputError("is also the --pressure-file; leave that flag out")
+    try:
+        return ByteStream(partner)
+    except OSError as error:
+        raise InputError(f"{partner}: {error.strerror}") from error
 
 
 def open_source(path: str | os.PathLike[str], options: InputOptions | None = None) -> Source:

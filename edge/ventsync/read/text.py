@@ -110,6 +110,13 @@ class Text:
             have += len(block)
         return b"".join(self._ahead)
 
+    def ahead(self) -> Iterator[bytes]:
+        """Every block in turn, each of which is kept to be read later."""
+        yield from list(self._ahead)
+        for block in self._blocks:
+            self._ahead.append(block)
+            yield block
+
     def put_back(self, block: bytes) -> None:
         if block:
             self._ahead.insert(0, block)

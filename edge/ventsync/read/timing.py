@@ -12,12 +12,13 @@ from ventsync.read import units
 from ventsync.read.channels import Floats
 from ventsync.read.columns import Column
 from ventsync.read.dates import DAY_S
-from ventsync.read.options import InputOptions
+from ventsync.read.options import MAX_FILE_RATE_HZ, InputOptions
 
 _WITHOUT_TIMES = "if the times are wrong, use --time-column none and --rate"
 # Longer than the tick of a clock that shows whole seconds.
 _LOOKAHEAD_S = 1.2
 _RATE_TOLERANCE = 0.03
+_MAX_MENDED = 500  # in one block of rows
 
 
 class Pace(NamedTuple):
@@ -86,13 +87,16 @@ def nominal_rate_hz(rate_hz: float, uncertainty: float) -> float:
 
 
 def check_rate(rate_hz: float, advice: str = "") -> None:
-    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
-        limits = f"{MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz"
-        raise InputError(f"the sample rate is {rate_hz:.4g} Hz, outside {limits}{advice}")
+    if not MIN_RATE_HZ <= rate_hz <= MAX_FILE_RATE_HZ:
+        limits = f"{MIN_RATE_HZ:g} to {MAX_FILE_RATE_HZ:g} Hz"
+        raise InputError(f"the sample rate is {rate_hz:.5g} Hz, outside {limits}{advice}")
 
 
 def _guess_unit_s(pace: Pace, first: float, rate_hz: float | None) -> float:
-    """The allowed rates span less than the ratio of any two units, so at most one fits."""
+    """The usual rates span less than the ratio of any two units, so at most one fits.
+
+    A faster rate is believed only of seconds, or slow trends would pass for fast curves.
+    """
     is_days = 20000 < first < 200000 or (0 <= first < 1 and pace.step < 1e-6)
     for unit_s in (1.0, 1e-3, 1e-6, 1e-9) + ((DAY_S,) if is_days else ()):
         found_hz = 1 / (pace.step * unit_s)
@@ -130,20 +134,33 @@ class Timeline:
                 f"check --time-unit, or {_WITHOUT_TIMES}"
             )
         self.rate_hz = rate_hz or found_hz
-        check_rate(self.rate_hz, f"; check --time-unit, or {_WITHOUT_TIMES}")
+        trends = "; if these are trends, export the curves instead" * (found_hz < MIN_RATE_HZ)
+        check_rate(self.rate_hz, f"{trends}; check --time-unit, or {_WITHOUT_TIMES}")
         self.lookahead = round(_LOOKAHEAD_S * self.rate_hz)
         self._period_s = 1 / self.rate_hz
         self.steady = pace.jitter < 0.25
         self._slack_s = (0.5 + pace.jitter) * self._period_s
         self._back_s = max(3 * self._period_s, 0 if self.steady else 0.25)
         self._checked_s = 0.0
+        self._behind_s = 0.0  # how far the time last went back
 
     def mend(self, times_s: Floats) -> None:
-        """Replaces a lone wrong time between two that agree, such as one that lost a digit."""
+        """Replaces wrong times between two that agree, such as one that lost a digit."""
         before, own, after = times_s[:-2], times_s[1:-1], times_s[2:]
         agree = np.abs(after - before - 2 * self._period_s) < self._slack_s
         wrong = agree & (np.abs(own - before - self._period_s) > self._back_s + self._slack_s)
         own[wrong] = before[wrong] + self._period_s
+        # Several rows may be stamped early, or late, before the time returns to its line.
+        slack_s = self._slack_s + (0 if self.steady else self._back_s)
+        for row in np.flatnonzero(np.diff(times_s) < -self._back_s)[:_MAX_MENDED].tolist():
+            fall_s = times_s[row] - times_s[row + 1]
+            for anchor, way in ((row, 1), (row + 1, -1)) if fall_s > 2 * slack_s else ():
+                stretch = times_s[anchor::way][: self.lookahead]
+                line_s = stretch[0] + way * self._period_s * np.arange(len(stretch))
+                back = np.flatnonzero(np.abs(stretch - line_s)[1:] < slack_s)
+                if len(back) and abs(stretch[back[0] + 1] - stretch[back[0]]) > fall_s / 2:
+                    stretch[: back[0] + 1] = line_s[: back[0] + 1]
+                    break
 
     def breaks(self, times_s: Floats, count: int) -> list[tuple[int, float]]:
         """The rows from 1 to `count` that follow a break, each with the seconds that are missing,
@@ -165,6 +182,11 @@ class Timeline:
             elif not 0 <= excess_s[row] + DAY_S + self._period_s < 2 * self._period_s:
                 found.append((row + 1, float(excess_s[row])))
         self._watch_rate(excess_s[:count], found)
+        for place, (row, missing_s) in enumerate(found):
+            # A clock that was wrong for a while, and is set right, leaves nothing missing.
+            if missing_s > 0 and abs(missing_s - self._behind_s) < self._back_s < self._behind_s:
+                found[place] = (row, -missing_s)
+            self._behind_s = -missing_s if abs(missing_s) > self._back_s else self._behind_s
         return found
 
     def _watch_rate(self, excess_s: Floats, found: list[tuple[int, float]]) -> None:

@@ -40,8 +40,8 @@ TIME = Quantity(
     ("s", "ms", "us", "ns", "min", "h", "d"),
     _spellings(
         (1.0, "s sec secs second seconds sek sekunden seg segundos secondes secondi сек с 秒"),
-        (1e-3, "ms msec msecs millis millisecond milliseconds millisekunden мс"),
-        (1e-6, "us usec micros microsecond microseconds"),
+        (1e-3, "ms msec msecs millis millisec millisecond milliseconds millisekunden мс"),
+        (1e-6, "us usec micros microsec microsecond microseconds"),
         (1e-9, "ns nanos nanoseconds"),
         (60.0, "min mins minute minutes minuten minutos"),
         (3600.0, "h hr hrs hour hours"),
@@ -73,5 +73,8 @@ PRESSURE = Quantity(
         (2.54, "inH2O"),
         (6894.757 * _CMH2O_PER_PA, "psi"),
     ),
+)
+VOLUME = Quantity(
+    "volume", ("L", "mL"), _spellings((1.0, "L л"), (0.001, "mL cc cm3 milliliters мл"))
 )
 EDI = Quantity("edi", ("uV", "mV"), _spellings((1.0, "uV microvolt microvolts"), (1000.0, "mV")))
