@@ -101,7 +101,7 @@ def _in_mode(s: Scenario, d: Dice, family: str) -> Scenario:
         s.ventilator,
         mode="psv" if family == "weaning" else family,
         support_cmh2o=d.choice((0, 0, 0, 1, 1.5, 1.5, 5, 5, 6, 7)),
-        assist_percent=d.uniform(20, 80) if family == "pav" else d.uniform(12, 72),
+        assist_percent=d.uniform(8, 80) if family == "pav" else d.uniform(8, 72),
         pause_s=0.3 if family == "pav" else 0,
         rise_s=d.scale(0.04, 0.2) if family == "nava" else d.scale(0.08, 0.6),
         trigger="flow",
@@ -113,6 +113,8 @@ def _in_mode(s: Scenario, d: Dice, family: str) -> Scenario:
         edi_trigger_cmh2o=trigger_cmh2o,
         edi_noise_cmh2o=min(trigger_cmh2o * d.uniform(0.1, 0.36), d.uniform(0.05, 0.25)),
     )
+    if d.chance(0.25):  # a narrow tube flattens flow, as volume control does
+        machine = replace(machine, tube_k_cmh2o_s2_l2=d.uniform(10, 30))
     drive = replace(
         s.drive,
         effort_cmh2o=d.scale(3.5, 16),

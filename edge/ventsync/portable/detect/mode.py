@@ -1,11 +1,12 @@
 """Names the mode of each breath: from the ventilator's word if it gives one, else the waveform."""
 
-from ventsync.portable.core.fields import P_ARTEFACT, P_VOLUME
+from ventsync.portable.core import fields
 from ventsync.portable.core.layout import MODES
 
 VOLUME, PRESSURE, SUPPORT, CPAP, PROPORTIONAL = MODES
 TIMED = (VOLUME, PRESSURE)
 MEMORY_BREATHS = 25  # low assist in PAV looks like pressure support for several breaths on end
+PAUSE_TICKS, PAUSE_WEIGHT = 10, 6.0  # PAV pauses after one breath in about seven
 
 # The first row with a word of the ventilator's name for its mode says what that mode allows.
 _WORDS = (
@@ -41,7 +42,7 @@ class Mode:
         self._allowed: tuple[str, ...] = MODES
         self._supported = ""  # SUPPORT or CPAP, where the ventilator has given the level
         self._breaths = 0
-        self._usual = [0.0] * len(MODES)
+        self._usual = [0.0] * 6  # volume, pressure, led by the patient, and its three kinds
 
     def hear(self, name: str, value: str) -> None:
         """Takes a setting of the ventilator."""
@@ -51,22 +52,30 @@ class Mode:
             self._supported = (SUPPORT if value.strip("0.") else CPAP) if value else ""
 
     def of(self, row: "tuple[float, ...]") -> str:
-        chances, usual = row[P_VOLUME : P_VOLUME + len(MODES)], self._usual
-        if row[P_ARTEFACT] < 0.5:
+        volume, pressure, support, cpap, assist = row[fields.P_VOLUME : fields.P_VOLUME + 5]
+        # Only a trigger starts a breath in the modes that the patient leads.
+        triggered = min(1.5 * (row[fields.P_PATIENT] + row[fields.P_AUTO]), 1.0)
+        led = triggered * (support + cpap + assist)
+        usual = self._usual
+        if row[fields.P_ARTEFACT] < 0.5:
+            if row[fields.TI_TICKS] - row[fields.FLOW_TICKS] >= PAUSE_TICKS and assist > 0.3:
+                assist *= PAUSE_WEIGHT
             self._breaths = breaths = min(self._breaths + 1, MEMORY_BREATHS)
-            self._usual = usual = [u + (c - u) / breaths for u, c in zip(usual, chances)]
+            now = (volume, pressure, led, support, cpap, assist)
+            self._usual = usual = [u + (c - u) / breaths for u, c in zip(usual, now)]
         allowed = self._allowed
         if allowed is MODES:
             # SIMV changes kind at every breath, so a breath's own shape counts, weighed by habit.
-            volume = chances[0] * (usual[0] + 0.01) ** 2
-            pressure = chances[1] * (usual[1] + 0.01) ** 2
-            led = (chances[2] + chances[3] + chances[4]) * (
-                usual[2] + usual[3] + usual[4] + 0.01
-            ) ** 2
-            if led < volume or led < pressure:
+            volume, pressure = _weighed(volume, usual[0]), _weighed(pressure, usual[1])
+            if _weighed(led, usual[2]) < max(volume, pressure):
                 return VOLUME if volume > pressure else PRESSURE
-            if usual[4] > usual[2] and usual[4] > usual[3]:
+            if usual[5] > usual[3] and usual[5] > usual[4]:
                 return PROPORTIONAL
         elif len(allowed) == 1:
             return allowed[0]
-        return self._supported or (CPAP if usual[3] > usual[2] else SUPPORT)
+        return self._supported or (CPAP if usual[4] > usual[3] else SUPPORT)
+
+
+def _weighed(chance: float, usual: float) -> float:
+    """A breath must be surely of another kind to count against the habit."""
+    return (chance + 0.1) * (usual + 0.02) ** 2 / (1.05 - min(chance, 1.0))

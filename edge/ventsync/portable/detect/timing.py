@@ -18,7 +18,13 @@ def mistimings(
     if mode == CPAP:  # nothing is delivered, so nothing comes too late
         return found
     chance, lead_s = row[fields.P_DELAYED], row[fields.LEAD_S]
-    if chance >= limit and lead_s >= MIN_DELAY_S and row[fields.WAITING_CMH2O] >= MIN_WAITING_CMH2O:
+    # NAVA looks like PAV, but its trigger does not wait for flow.
+    needed = (1.0 + limit) / 2 if mode == PROPORTIONAL else limit
+    if (
+        chance >= needed
+        and lead_s >= MIN_DELAY_S
+        and row[fields.WAITING_CMH2O] >= MIN_WAITING_CMH2O
+    ):
         found.append((0.0, results.DELAYED_TRIGGER, chance, lead_s))
     if mode == PROPORTIONAL:  # the effort itself ends the breath
         return found

@@ -89,7 +89,9 @@ class Ventsync:
         elif last and self._is_reverse(b, row, opens_pair):
             # One effort counts once: if it stacks the next breath, as that double trigger.
             stacks = opens_pair and following is not None and self._forces_gas(row, following, b)
-            events.append(self._reverse_trigger(b, row, opens_pair, not stacks))
+            # A faint one may as well be a hand on the patient's belly.
+            counted = not stacks and b.effort_cmh2o >= FAINT_CMH2O
+            events.append(self._reverse_trigger(b, row, opens_pair, counted))
             b.trigger = "machine"
         elif row[fields.VIEW_TVI_ML] < MIN_BREATH_SHARE * self._scope.usual_ml:
             b.trigger = ""  # the valve opened and shut again, and the patient got nothing
