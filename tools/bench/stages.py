@@ -24,7 +24,7 @@ def _config_header() -> str:
     for name, field in ffi.typeof("vs_config").fields:
         value = getattr(config, name)
         if field.type.kind == "pointer":
-            weights = ",".join(map(str, bytes(ffi.buffer(value, lib.vs_weight_count()))))
+            weights = ",".join(map(str, bytes(ffi.buffer(value, lib.VS_WEIGHT_COUNT))))
             value = f"(const uint8_t[]){{{weights}}}"
         members.append(f".{name} = {value}")
     return "static const vs_config config = {" + ", ".join(members) + "};\n"
