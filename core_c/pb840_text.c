@@ -17,6 +17,7 @@
 #define STAMP_SLACK_US 12000000
 #define MAX_GAP_US (INT64_C(30) * 86400 * 1000000)
 #define MAX_TYPICAL_US 15000000
+#define MAX_LOST 100
 #define USUAL_LINE 17 /* "-300.00, -100.00\n" */
 
 typedef struct {
@@ -124,7 +125,8 @@ static void put_sample(vs_pb840 *p, vs_pb840_output *out, double flow, double pr
     out->flow_lpm[out->n_samples] = flow;
     out->pressure_cmh2o[out->n_samples++] = pressure;
     p->samples++;
-    p->in_breath = 1;
+    p->lost = isnan(flow) ? p->lost + 1 : 0;
+    p->in_breath = p->lost < MAX_LOST;
 }
 
 static void put_mark(vs_pb840_output *out, int32_t kind, int32_t number) {
@@ -187,6 +189,7 @@ static void on_start(vs_pb840 *p, vs_pb840_output *out, int32_t number) {
     p->breath_stamp_us = stamp_us;
     p->breath_at = p->samples;
     p->end_at = NONE;
+    p->lost = 0;
     p->in_breath = 1;
     p->fresh_stamp = p->gap_told = 0;
 }
@@ -304,7 +307,10 @@ static const uint8_t *usual_lines(vs_pb840 *p, vs_pb840_output *out, span s) {
         out->pressure_cmh2o[n++] = pressure;
         s.at = t + 1;
     }
-    if (n > out->n_samples) p->in_breath = 1;
+    if (n > out->n_samples) {
+        p->lost = 0;
+        p->in_breath = 1;
+    }
     p->samples += n - out->n_samples;
     out->n_samples = n;
     return s.at;

@@ -43,6 +43,7 @@ typedef struct {
     int64_t typical_us;                /* running mean of the breaths' lengths */
     int64_t end_at;                    /* `samples` at the latest breath's end */
     int32_t expected, fallback;        /* the next breath number, and that before a jump */
+    int32_t lost;                      /* samples in a row */
     int32_t length;
     uint8_t line[VS_PB840_MAX_LINE];
     uint8_t in_breath, fresh_stamp, gap_told, after_nul, had_nul, broken;

@@ -10,10 +10,10 @@ from box_panel import Panel
 from machine import UART, WDT, Pin
 
 from ventsync.portable.alarm import catalog, link
+from ventsync.portable.alarm.annunciator import ACKNOWLEDGE, PAUSE, RESUME
 from ventsync.portable.errors import SettingError
 from ventsync.portable.pipeline import Pipeline
 from ventsync.portable.settings import resolve
-from ventsync.portable.stream import Gap, Samples
 from ventsync.portable.ventilators.registry import new_driver
 
 WATCHDOG_MS = 8000  # the longest that an RP2040 counts
@@ -26,6 +26,7 @@ SAVE_ANYWAY_S = 60
 # Past this, single-precision seconds are too coarse to time breaths and protocols.
 LONGEST_RECORDING_S = 3 * 86400
 LINK_CONDITIONS = {link.NO_DATA: catalog.NO_DATA, link.UNREADABLE: catalog.UNREADABLE_DATA}
+SOUND_NOTES = {PAUSE: "sound_paused", ACKNOWLEDGE: "acknowledged", RESUME: "sound_resumed"}
 
 
 class Recording:
@@ -35,15 +36,19 @@ class Recording:
         self._uart, self._panel = uart, panel
         self._faults: tuple[str, ...] = ()
         given = box_settings
+        # Each part falls back by itself, so that a wrong threshold does not lose the ventilator.
         try:
             if given.PARITY and given.PARITY not in PARITIES:
                 raise SettingError('PARITY must be "N", "E", "O" or empty')
-            settings = resolve(given.ANALYSIS)
             self._driver = new_driver(given.VENTILATOR, given.PROBE, given.BAUD, given.PARITY)
         except SettingError as error:
-            print("box_settings.py:", error)
-            settings, self._driver = resolve(), new_driver("pb840")
-            self._faults = (catalog.BAD_SETTINGS,)
+            self._note_mistake(error)
+            self._driver = new_driver("pb840")
+        try:
+            settings = resolve(given.ANALYSIS)
+        except SettingError as error:
+            self._note_mistake(error)
+            settings = resolve()
         gc.collect()  # so that the large buffers find unbroken room
         self._pipeline = Pipeline(settings)
         self._clock = Clock()
@@ -51,9 +56,9 @@ class Recording:
         self._log = Log(given.LOG_DIR)
         self._line = (0, "")
         self._conditions: tuple[str, ...] = ()
-        self._pauses, self._long_presses = panel.pauses, panel.long_presses
-        self._bytes_s = self._saved_s = self._gaps_s = 0.0
-        self._samples_s: float | None = None
+        self._sound, self._long_presses = panel.sound, panel.long_presses
+        self._bytes_s = self._saved_s = self._point_due_s = 0.0
+        self._point = self._pipeline.index
         self._row_due_s = given.LOG_EVERY_S
         self._add_row(link.WAITING, reason)
 
@@ -66,7 +71,12 @@ class Recording:
         data = (uart.read(waiting) if waiting else None) or b""
         now_s = self._clock.now_s()
         self._watch.max_silence_s = driver.max_silence_s
-        self._watch.note(len(data), self._analyse(data, now_s), now_s)
+        items = driver.feed(data, now_s)
+        items = self._watch.take(0 if driver.understood else len(data), items, now_s)
+        if self._watch.is_another_patient:
+            return "another_counter"
+        for item in items:
+            self._pipeline.feed(item)
         if output := driver.take_output():
             uart.write(output)
         self._report(now_s)
@@ -82,39 +92,36 @@ class Recording:
         self._add_row(self._watch.state(self._clock.now_s()), "end")
         self._log.save()
 
-    def _analyse(self, data: bytes, now_s: float) -> int:
-        """Returns the number of samples that `data` held."""
-        count = 0
-        for item in self._driver.feed(data, now_s):
-            if isinstance(item, Gap):
-                self._gaps_s += item.duration_s
-            elif isinstance(item, Samples) and len(item.flow_lpm):
-                count += len(item.flow_lpm)
-                if self._samples_s is not None:
-                    unexplained_s = now_s - self._samples_s - self._gaps_s
-                    if unexplained_s > self._driver.max_silence_s:
-                        self._pipeline.feed(Gap(unexplained_s, "no_data"))
-                self._samples_s, self._gaps_s = now_s, 0.0
-            self._pipeline.feed(item)
-        return count
+    def _note_mistake(self, error: SettingError) -> None:
+        print("box_settings.py:", error)
+        self._faults = (catalog.BAD_SETTINGS,)
+
+    def _silent_s(self, now_s: float) -> float:
+        return 0.0 if self._watch.samples_s is None else now_s - self._watch.samples_s
 
     def _report(self, now_s: float) -> None:
-        log, state = self._log, self._watch.state(now_s)
-        # Without data, nothing is known of the patient.
+        log, pipeline, state = self._log, self._pipeline, self._watch.state(now_s)
         lost = LINK_CONDITIONS.get(state)
-        conditions = ((lost,) if lost else tuple(sorted(self._pipeline.active))) + self._faults
+        faults = self._faults
         if log.failing or log.nearly_full:
-            conditions += (catalog.LOG_FAILING if log.failing else catalog.CARD_NEARLY_FULL,)
-        self._panel.show(conditions, state == link.OK)
+            faults += (catalog.LOG_FAILING if log.failing else catalog.CARD_NEARLY_FULL,)
+        found = tuple(sorted(pipeline.active))
+        # Without data, nothing is known of the patient. The panel hides the alarm, but must not
+        # forget that it was acknowledged.
+        conditions = ((lost,) if lost else found) + faults
+        if now_s >= self._point_due_s:
+            self._point, self._point_due_s = pipeline.index, now_s + 1.0
+        watching = state == link.OK and pipeline.is_watching(self._silent_s(now_s))
+        self._panel.show(conditions + found if lost else conditions, watching, self._point)
 
-        pauses = self._panel.pauses
-        due = self._pipeline.time_s >= self._row_due_s
-        if due or conditions != self._conditions or pauses != self._pauses:
+        sound = self._panel.sound
+        due = pipeline.time_s >= self._row_due_s
+        if due or conditions != self._conditions or sound is not self._sound:
             self._conditions = conditions
-            self._add_row(state, "sound_paused" if pauses != self._pauses else "")
-            self._pauses = pauses
+            self._add_row(state, "" if sound is self._sound else SOUND_NOTES[sound[0]])
+            self._sound = sound
             every_s = box_settings.LOG_EVERY_S
-            self._row_due_s = (int(self._pipeline.time_s) // every_s + 1) * every_s
+            self._row_due_s = (int(pipeline.time_s) // every_s + 1) * every_s
         quiet = now_s - self._bytes_s > QUIET_S and not log.failing
         if log.unsaved and (quiet or now_s - self._saved_s > SAVE_ANYWAY_S):
             self._saved_s = now_s
@@ -128,8 +135,7 @@ class Recording:
     def _reason_to_end(self, now_s: float) -> str:
         if self._panel.long_presses != self._long_presses:
             return "new_patient"
-        silent_s = 0.0 if self._samples_s is None else now_s - self._samples_s
-        if silent_s > box_settings.NEW_RECORDING_AFTER_S:
+        if self._silent_s(now_s) > box_settings.NEW_RECORDING_AFTER_S:
             return "long_loss_of_data"
         # An alarm would be lost for the warm-up of the next recording, so wait for its end.
         if now_s > LONGEST_RECORDING_S * (3 if self._pipeline.active else 1):

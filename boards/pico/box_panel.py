@@ -8,10 +8,14 @@ import box_settings
 from box_clock import Clock
 from machine import PWM, Pin, Timer
 
-from ventsync.portable.alarm.annunciator import Annunciator
+from ventsync.portable.alarm.annunciator import RESUME, Annunciator
 from ventsync.portable.alarm.button import LONG_PRESS, PRESS, Button
 from ventsync.portable.alarm.catalog import BY_NAME
 from ventsync.portable.alarm.patterns import TONE_DUTY
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ventsync.portable.results import IndexPoint
 
 PERIOD_MS = 20
 # The patterns need a fine clock. It restarts when nobody would notice, or else when it must.
@@ -23,7 +27,8 @@ STALE_TICKS = 3000 // PERIOD_MS
 
 class Panel:
     def __init__(self) -> None:
-        self.pauses = self.long_presses = 0
+        self.long_presses = 0
+        self.sound = ("", 0)  # what last became of the sound, and at which tick
         self._lamps = {
             name: Pin(number, Pin.OUT, value=0) for name, number in box_settings.LAMP_PINS.items()
         }
@@ -31,15 +36,17 @@ class Panel:
         self._sounder = PWM(Pin(box_settings.SOUNDER_PIN), freq=440, duty_u16=0)
         self._duty = 65535 if box_settings.SOUNDER_IS_ACTIVE else int(65535 * TONE_DUTY)
         self._tone_hz = self._ticks = 0
-        self._wanted: tuple[tuple[str, ...], bool, int] = ((), False, 0)
+        self._wanted: tuple[tuple[str, ...], bool, IndexPoint | None, int] = ((), False, None, 0)
         self._restart()
         self._timer = Timer(-1, mode=Timer.PERIODIC, period=PERIOD_MS, callback=self._tick)
 
     def button_is_down(self) -> bool:
         return not self._switch.value()
 
-    def show(self, conditions: "tuple[str, ...]", fresh: bool) -> None:
-        self._wanted = (conditions, fresh, self._ticks)
+    def show(
+        self, conditions: "tuple[str, ...]", watching: bool, point: "IndexPoint | None" = None
+    ) -> None:
+        self._wanted = (conditions, watching, point, self._ticks)
 
     def _restart(self) -> None:
         self._clock = Clock()
@@ -51,18 +58,20 @@ class Panel:
         self._ticks += 1
         now_s, down = self._clock.now_s(), self.button_is_down()
         request = self._button.update(down, now_s)
-        conditions, fresh, shown_at = self._wanted
+        conditions, watching, point, shown_at = self._wanted
         annunciator = self._annunciator
         if conditions != self._shown:
             self._shown = conditions
             for name in BY_NAME:
                 annunciator.set(name, name in conditions, now_s)
-        if request == PRESS:
-            self.pauses += annunciator.press(now_s)
+        if request == PRESS and (effect := annunciator.press(now_s)):
+            self.sound = (effect, self._ticks)
         elif request == LONG_PRESS:
             self.long_presses += 1
+        elif point and annunciator.review(point, now_s):
+            self.sound = (RESUME, self._ticks)
 
-        output = annunciator.output(now_s, fresh and self._ticks - shown_at < STALE_TICKS)
+        output = annunciator.output(now_s, watching and self._ticks - shown_at < STALE_TICKS)
         for name, lamp in self._lamps.items():
             lamp.value(getattr(output, name))
         if output.tone_hz != self._tone_hz:
@@ -72,5 +81,6 @@ class Panel:
             self._sounder.duty_u16(self._duty if output.tone_hz else 0)
 
         limit_s = RESTART_S if conditions else RESTART_WHEN_QUIET_S
-        if now_s > limit_s and not down and not annunciator.paused_s(now_s):
+        is_hushed = annunciator.paused_s(now_s) or annunciator.acknowledged
+        if now_s > limit_s and not down and not is_hushed:
             self._restart()

@@ -69,13 +69,16 @@ def oled_states() -> Iterator[tuple[str, State]]:
     blind = dataclasses.replace(calm, ai_percent=None, index_state="cannot_judge")
     bad_line = {"bad_settings": "ventsync.toml line 12"}
     cases: tuple[tuple[str, State, dict[str, Any]], ...] = (
-        ("Starting", lost, {"link": "waiting", "trend": ()}),
+        ("Starting", lost, {"link": "waiting", "trend": (), "shows_address": True}),
         ("Warming up", blind, {"index_state": "warming_up", "trend": (), "new_patient": True}),
         ("Calm", calm, {}),
-        ("Yellow alarm", alarm, {"conditions": ("asynchrony",)}),
+        ("Yellow alarm", alarm, {"conditions": ("asynchrony",), "priority": "medium"}),
+        ("Acknowledged", alarm, {"conditions": ("asynchrony",), "acknowledged_s": 2500}),
         ("Red alarm, paused", alarm, {"conditions": ("effort_cluster",), "paused_s": 97}),
         ("No data", lost, {"conditions": ("no_data",)}),
         ("Unreadable data", lost, {"conditions": ("unreadable_data",), "link": "unreadable"}),
+        ("No breaths", blind, {"conditions": ("no_breaths",)}),
+        ("Bad pressure signal", blind, {"conditions": ("bad_pressure",)}),
         ("Cannot judge", blind, {"conditions": ("cannot_judge",)}),
         ("Log failing", calm, {"conditions": ("log_failing",), "log": "failing"}),
         ("Card nearly full", calm, {"conditions": ("card_nearly_full",), "log": "nearly_full"}),

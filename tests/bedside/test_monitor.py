@@ -218,7 +218,7 @@ def test_an_analysis_that_fails_alarms_keeps_the_waveform_and_is_tried_again(sta
         assert rig.state.conditions == ("unreadable_data",)
     rig.skip(ANALYSIS_RETRY_S)
     rig.breathe(5)
-    rig.until(lambda: rig.board.output.green and not rig.state.conditions)
+    assert (rig.state.conditions, rig.state.index_state) == ((), "warming_up")
     recordings = rig.recordings()
     counts = [sum(len(samples.flow_lpm) for _, samples in each.waveform()) for each in recordings]
     assert counts == [7 * 200, 2 * 200, 5 * 200] and len(breaths(recordings[-1])) == 5

@@ -36,11 +36,11 @@ STATUS_FIELDS = (
     "version monitor running pid log_dir recording folder time_s synced_s uptime_s clock clock_set "
     "ventilator port engine address link data_age_s index_state ai_percent timing_percent "
     "threshold_percent dominant_type trend breaths rejected conditions priority paused_s details "
-    "log free_mb"
+    "log free_mb acknowledged_s alarm_s"
 )
 CONDITIONS = (
     "effort_cluster asynchrony no_data unreadable_data log_failing cannot_judge card_nearly_full "
-    "bad_settings panel_failing"
+    "bad_settings panel_failing bad_flow bad_pressure no_breaths no_vent_settings"
 )
 
 

@@ -8,6 +8,7 @@ import pytest
 from tests.boards.fake_pico import Pico
 from ventsync.native.engine import new_pipeline
 from ventsync.portable.alarm.patterns import A4, C4, F4, G4
+from ventsync.portable.stream import Samples, floats
 from ventsync.portable.ventilators.pb840 import Pb840Driver
 from ventsync.simulate import chunks, demo_scenario
 from ventsync.simulate.emulators.models import new_emulator
@@ -15,6 +16,7 @@ from ventsync.simulate.emulators.player import Player
 
 pytestmark = pytest.mark.micropython
 
+WARM_S = 75
 ALARMING_S = 420  # the demo patient is calm for 180 s, and has set off an alarm by now
 
 
@@ -65,13 +67,13 @@ def test_it_goes_from_green_to_an_alarm_and_logs_the_index(pico, minutes):
     ventilator = Ventilator()
     pico.power_on()
     pico.run(180, ventilator)
-    assert len(pico.flashes("green")) > 70
+    assert len(pico.flashes("green")) > 50 and pico.flashes("green")[0] > 60
     assert not patient_flashes(pico) and not pico.tones()
 
     pico.run(60 * minutes - 180, ventilator)
     assert 180 < patient_flashes(pico)[0] < ALARMING_S
     assert [hz for _, hz in pico.tones()[:3]] == [C4, A4, F4]
-    assert not pico.flashes("blue")
+    assert not pico.flashes("blue", WARM_S)
     assert not pico.seen["sent"]
     assert "asynchrony" in pico.logs()[0][-1]["alarms"]
     assert_the_log_has_the_hosts_index(pico, ventilator, minutes)
@@ -100,7 +102,7 @@ def test_each_protocol_raises_the_alarm(pico, name, setting, line):
     pico.run(ALARMING_S, Ventilator(name))
     assert pico.seen["line"][-1][1:] == line
     assert patient_flashes(pico)[0] > 180
-    assert not pico.flashes("blue")
+    assert not pico.flashes("blue", WARM_S)
 
 
 def test_a_press_pauses_the_sound_and_a_long_press_starts_a_new_patient(pico):
@@ -117,7 +119,7 @@ def test_a_press_pauses_the_sound_and_a_long_press_starts_a_new_patient(pico):
     pico.run(4, ventilator, button_down=True)
     released_s = pico.now_s
     pico.run(40, ventilator)
-    assert pico.flashes("green", released_s) and not patient_flashes(pico, released_s)
+    assert pico.flashes("blue", released_s) and not patient_flashes(pico, released_s)
     first, second = pico.logs()
     assert [row["note"] for row in first if row["note"]] == ["power_on", "sound_paused", "end"]
     assert second[0]["note"] == "new_patient"
@@ -130,10 +132,43 @@ def test_silence_and_noise_are_technical_alarms_and_data_ends_them(pico):
     assert [hz for _, hz in pico.tones()] == [G4] * 3
     noise = random.Random(1)
     pico.run(10, lambda now_s, heard: noise.randbytes(300))
-    pico.run(30, Ventilator())
-    assert pico.flashes("green", 60) and not pico.flashes("blue", 60)
+    pico.run(WARM_S + 10, Ventilator())
+    assert pico.flashes("green", 40 + WARM_S) and not pico.flashes("blue", 40 + WARM_S)
     alarms = [key for key, _ in itertools.groupby(row["alarms"] for row in pico.logs()[0])]
     assert alarms == ["", "no_data", "unreadable_data", ""]
+
+
+def test_two_presses_acknowledge_and_junk_or_a_new_counter_leaves_no_stale_alarm(pico):
+    ventilator = Ventilator()
+    pico.configure(ANALYSIS={"alarm.cluster_efforts": 500})
+    pico.power_on()
+    pico.run(ALARMING_S, ventilator)
+    for button_down in (True, False, True, False):
+        pico.run(0.3, ventilator, button_down=button_down)
+    pressed_s = pico.now_s
+    pico.run(55, ventilator)
+    assert not pico.tones(pressed_s) and patient_flashes(pico, pressed_s + 50)
+
+    pico.run(1, lambda now_s, heard: b"1.00, 5.00\n")
+    pico.run(45, lambda now_s, heard: b"junk\n" * 5)
+    assert not patient_flashes(pico, pico.now_s - 25) and not pico.flashes("green", pressed_s)
+    pico.run(15, Ventilator())
+    first, second = pico.logs()
+    assert "acknowledged" in [row["note"] for row in first]
+    assert first[-1]["alarms"] == "unreadable_data" and second[0]["note"] == "another_counter"
+
+
+def test_a_dead_channel_is_named_and_ends_green(pico):
+    def items():
+        for chunk in chunks(demo_scenario(minutes=4)):
+            for item in chunk.items():
+                if isinstance(item, Samples):
+                    item.pressure_cmh2o = floats([8.0] * len(item.flow_lpm))
+                yield item
+
+    pico.power_on()
+    pico.run(90, Ventilator(items=items()))
+    assert not pico.flashes("green") and "bad_pressure" in pico.logs()[0][-1]["alarms"]
 
 
 def test_a_long_loss_of_data_and_a_power_cut_each_start_a_new_file(pico):
@@ -183,7 +218,7 @@ def test_a_failing_flash_is_shown_and_its_rows_are_saved_later(pico):
 def test_a_bad_setting_falls_back_to_the_defaults_visibly(pico, mistake, named):
     pico.configure(**mistake)
     pico.power_on()
-    pico.run(30, Ventilator())
+    pico.run(WARM_S, Ventilator())
     assert named in "".join(pico.printed)
     assert pico.flashes("blue") and pico.flashes("green")
     assert pico.logs()[0][-1]["alarms"] == "bad_settings"

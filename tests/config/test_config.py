@@ -67,6 +67,18 @@ def test_at_the_bedside_only_the_section_with_the_mistake_falls_back(path):
     assert settings == DEFAULTS | {"ventilator.name": "medibus"} and "line 5" in problem
 
 
+@pytest.mark.parametrize(
+    "broken",
+    ["[alarm]\nai_percent = 12,5", '[alarm]\nmethod = "ventsync', "[alarm", "alarm]", "[alarm]\n?"]
+    + ["[alarm]\nwindow_s = [", "[alarm]\nwindow_s = 200\n[alarm]", '[alarm]\nmethod = """'],
+)
+def test_broken_syntax_costs_only_its_own_section(path, broken):
+    path.write_text(f'[ventilator]\nname = "medibus"\n{broken}\ndelay_s = 5\n[panel]\npause_s = 60')
+    settings, problem = config.load(path, forgiving=True)
+    assert settings == DEFAULTS | {"ventilator.name": "medibus", "panel.pause_s": 60.0}
+    assert re.search("line [345]", problem)
+
+
 def test_a_file_that_is_missing_or_broken_falls_back_whole(path):
     assert config.load(path, forgiving=True) == (DEFAULTS, f"{path}: No such file or directory")
     path.write_bytes(b'[ventilator]\nname = "medibus"\n' + bytes(100))

@@ -78,7 +78,8 @@ def test_a_gap_keeps_its_place_in_time_and_is_not_calm(patient):
     starts_s = [breath.start_s for breath in gathered(items, "breaths")]
     assert not [start_s for start_s in starts_s if length_s < start_s < 1e8 + length_s]
     assert starts_s[-1] > 1e8 + 2 * length_s - 15
-    states = {p.state for p in gathered(items, "index") if length_s + 105 < p.time_s < 1e8 + 300}
+    index = gathered(items, "index")
+    states = {p.state for p in index if length_s + 31 < p.time_s < 1e8 + length_s + 30}
     assert states == {"cannot_judge"}
 
 

@@ -51,6 +51,12 @@ def test_an_alarm_at_a_bed_shows_with_its_waveforms_history_and_report(ward, pag
     expect(page.locator("#bed")).to_be_hidden()
 
 
+def test_a_tile_says_that_an_alarm_is_acknowledged_and_how_old_it_is(ward, page):
+    ward.scripted("Bed 1", **IN_ALARM, acknowledged_s=3000.0, alarm_s=750.0)
+    page.goto(ward.url)
+    expect(tile(page, "Bed 1")).to_contain_text("!! Asynchrony · acknowledged · 12 min")
+
+
 def test_silence_of_a_bed_the_broker_or_the_server_never_looks_calm(ward, page):
     calm, alarmed = ward.scripted("Bed 1"), ward.scripted("Bed 2", **IN_ALARM)
     page.goto(ward.url)

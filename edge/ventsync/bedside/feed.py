@@ -14,6 +14,8 @@ class Feed:
     port = ""
     rejected = 0
     ended = False
+    is_another_patient = False  # by the signs in what was last read
+    settings_problem = ""  # why the ventilator's settings are not known, though they should be
 
     def __init__(self) -> None:
         self.notes: deque[str] = deque(maxlen=100)  # for the loop to announce
@@ -25,6 +27,10 @@ class Feed:
     def link(self, now_s: float) -> tuple[str, str]:
         """The state of the link, and what may be wrong with it."""
         return link.OK, ""
+
+    def forget_patient(self) -> bool:
+        """A recording begins. Says whether the ventilator will be asked for its settings anew."""
+        return False
 
     def clock(self, wall: WallClock) -> SignalClock:
         """The clock for a recording that begins now."""

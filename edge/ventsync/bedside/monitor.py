@@ -15,7 +15,13 @@ from ventsync.log.clock import WallClock
 from ventsync.log.waveform import Item
 from ventsync.log.writer import LogWriter
 from ventsync.portable.alarm import catalog, link
-from ventsync.portable.alarm.annunciator import Annunciator
+from ventsync.portable.alarm.annunciator import (
+    ACKNOWLEDGE,
+    ACKNOWLEDGED_S,
+    PAUSE,
+    RESUME,
+    Annunciator,
+)
 from ventsync.portable.alarm.button import LONG_PRESS, PRESS
 from ventsync.portable.results import NAN, AlarmChange, Update
 from ventsync.portable.settings import ANALYSIS
@@ -26,11 +32,11 @@ STATE_EVERY_S = 1.0
 ADDRESS_EVERY_S = 10.0
 SUMMARY_EVERY_S = 60.0
 NEW_PATIENT_SHOWN_S = 10.0
+NEW_ADDRESS_SHOWN_S = 120.0
+ASKED_ADDRESS_SHOWN_S = 20.0
 LAST_SYNC_WAIT_S = 10.0
 ANALYSIS_RETRY_S = 30.0
 MAX_VENT_SETTINGS = 200
-
-_SIGNAL_CONDITIONS = (catalog.EFFORT_CLUSTER, catalog.ASYNCHRONY, catalog.CANNOT_JUDGE)
 
 
 class Monitor:
@@ -66,7 +72,9 @@ class Monitor:
         self._presses = 0
         self._wake_s = self._state_due_s = self._address_due_s = self._tick_due_s = now_s
         self._opened_s = self._summary_due_s = self._new_patient_until_s = now_s
+        self._address_until_s = now_s + NEW_ADDRESS_SHOWN_S
         self._rejected_before = 0
+        self._owes_settings = False  # to a new recording, once its samples begin
         self._open_recording("start", now_s)
         writer.start()
 
@@ -98,7 +106,7 @@ class Monitor:
         if now_s >= self._tick_due_s or self._link != link.OK:
             self._tick_due_s = now_s + TICK_S
             self._check_health(now_s)
-        output = self._annunciator.output(now_s, self._link == link.OK)
+        output = self._annunciator.output(now_s, self._is_watching(now_s))
         self._board.show(output)
         edge_s = output.next_s if self._board.has_signals else math.inf
         self._wake_s = min(self._tick_due_s, now_s + min(edge_s, self._board.poll_s))
@@ -119,8 +127,19 @@ class Monitor:
         self._observers.call("on_state", self.state(time.monotonic(), running=False))
         return unsaved
 
+    def _silent_s(self, now_s: float) -> float:
+        """Signal time stands still between samples, however long they stay away."""
+        if self._feed.is_live and self.recorder.has_samples and self._samples_s is not None:
+            return now_s - self._samples_s
+        return 0.0
+
+    def _is_watching(self, now_s: float) -> bool:
+        return self._link == link.OK and self.recorder.pipeline.is_watching(self._silent_s(now_s))
+
     def _take(self, items: list[Item], now_s: float) -> None:
-        has_samples = any(isinstance(item, Samples) and item.flow_lpm for item in items)
+        has_samples = any(
+            isinstance(item, Samples) and not all(map(math.isnan, item.flow_lpm)) for item in items
+        )
         self._remember_settings(items)
         if reason := self._why_next_recording(now_s):
             # Settings come before samples, and wait for the recording that those will open.
@@ -128,7 +147,12 @@ class Monitor:
                 return
             self._check_health(now_s)
             self._next_recording(reason, now_s)
-            items = [item for item in items if not isinstance(item, VentSetting)]
+        if self._owes_settings and has_samples:
+            # A driver reports only changes, so the new recording would never hear of these. They
+            # wait for samples, as a ventilator that sends none may no longer have them.
+            self._owes_settings = False
+            others = [item for item in items if not isinstance(item, VentSetting)]
+            items = [*self._vent_settings.values(), *others]
         begun = self.recorder.has_samples or not self._feed.is_live
         for item in items:
             begun = begun or isinstance(item, Samples)
@@ -150,7 +174,9 @@ class Monitor:
             return "error"
         silence_s = now_s - max(self._samples_s or 0.0, self._opened_s)
         is_long = silence_s > self._settings["log.new_recording_after_s"]
-        return "long_loss_of_data" if is_long else ""
+        if is_long:
+            return "long_loss_of_data"
+        return "another_counter" if self._feed.is_another_patient else ""
 
     def _remember_settings(self, items: list[Item]) -> None:
         for item in items:
@@ -183,6 +209,9 @@ class Monitor:
                     self._annunciator.set(change.condition, False, now_s)
             self._set_conditions(now_s)
         recorder.log_update(update)
+        for change in update.alarms:
+            if change.state == "start" and change.condition in catalog.STEPS[1]:
+                self._note(f"{change.condition}: {recorder.pipeline.fault or 'for a moment'}")
         if isinstance(item, Samples):
             self._observers.call("on_samples", recorder.folder.name, start_s, item)
         self._announce(update)
@@ -197,16 +226,16 @@ class Monitor:
 
     def _obey(self, request: str, now_s: float) -> None:
         self._presses += 1
+        self._address_until_s = max(self._address_until_s, now_s + ASKED_ADDRESS_SHOWN_S)
         self._state_due_s = now_s
         if request == QUIT:
             self.stopping = True
         elif request == LONG_PRESS:
             self._next_recording("new_patient", now_s)
-        elif request == PRESS and self._annunciator.press(now_s):
+        elif request == PRESS and (effect := self._annunciator.press(now_s)):
+            lengths_s = {PAUSE: self._annunciator.pause_s, ACKNOWLEDGE: ACKNOWLEDGED_S}
             for condition in self._annunciator.active:
-                self._log_alarm(condition, "pause", now_s, self._annunciator.pause_s)
-        elif self._annunciator.active:
-            self._note("the pause was cancelled")
+                self._log_alarm(condition, effect, now_s, lengths_s.get(effect, NAN))
 
     def _pass_on_notes(self) -> None:
         while self._feed.notes:
@@ -221,6 +250,8 @@ class Monitor:
     def _check_health(self, now_s: float) -> None:
         feed, writer = self._feed, self._writer
         self._pass_on_notes()
+        if self.recorder.mend(now_s):
+            self._owes_settings = True
         was = self._link
         self._link, self._link_problem = feed.link(now_s)
         if self._analysis_failure and self._link in (link.OK, link.WAITING):
@@ -228,6 +259,7 @@ class Monitor:
         causes = {
             catalog.LOG_FAILING: writer.failure,
             catalog.CARD_NEARLY_FULL: f"{writer.free_mb:.0f} MB free" if writer.nearly_full else "",
+            catalog.NO_VENT_SETTINGS: feed.settings_problem,
             catalog.BAD_SETTINGS: self._settings_problem,
             catalog.PANEL_FAILING: self._board.failure,
         }
@@ -247,20 +279,14 @@ class Monitor:
         self._note(f"{name}: {self._faults[name]}")
 
     def _log_alarm(self, condition: str, state: str, now_s: float, value: float = NAN) -> None:
-        time_s = self.recorder.pipeline.time_s
-        # Signal time stands still between samples, however long they stay away.
-        if self._feed.is_live and self.recorder.has_samples and self._samples_s is not None:
-            time_s += now_s - self._samples_s
+        time_s = self.recorder.pipeline.time_s + self._silent_s(now_s)
         update = Update()
         update.alarms.append(AlarmChange(time_s, condition, state, value))
         self.recorder.log_alarm(update.alarms[0])
         self._announce(update)
 
     def _set_conditions(self, now_s: float) -> None:
-        """Without data nothing is known of the patient, so only the fault is shown."""
-        on = set(self._faults)
-        if self._link == link.OK:
-            on.update(name for name in _SIGNAL_CONDITIONS if name in self.recorder.pipeline.active)
+        on = self._faults.keys() | self.recorder.pipeline.active
         for name in catalog.BY_NAME:
             self._annunciator.set(name, name in on, now_s)
         self._state_due_s = now_s
@@ -273,7 +299,13 @@ class Monitor:
             self._note(f"the clock stepped by {step_s:+.1f} s" if step_s else "clock set")
         if now_s >= self._address_due_s:
             self._address_due_s = now_s + ADDRESS_EVERY_S
-            self._address = host.network_address()
+            if (address := host.network_address()) != self._address:
+                self._address, self._address_until_s = address, now_s + NEW_ADDRESS_SHOWN_S
+        acknowledged = list(self._annunciator.acknowledged)
+        if why := self._annunciator.review(self.recorder.pipeline.index, now_s):
+            self._note(f"the sound is back: {why}")
+            for condition in acknowledged:
+                self._log_alarm(condition, RESUME, now_s)
         if now_s >= self._summary_due_s:
             self._summary_due_s = now_s + SUMMARY_EVERY_S
             self.recorder.log_summary(self._feed.rejected - self._rejected_before)
@@ -302,7 +334,8 @@ class Monitor:
             update = Update() if self._analysis_failure else recorder.pipeline.finish()
             recorder.log_update(update)
             self._announce(update)
-            for name in sorted(self._faults):
+            # A replay ends as `analyze` does, with the patient's alarm still on.
+            for name in sorted(recorder.began_s if self._feed.is_live else self._faults):
                 self._log_alarm(name, "end", now_s)
             recorder.log_summary(self._feed.rejected - self._rejected_before, ended_by)
         finally:
@@ -316,17 +349,24 @@ class Monitor:
         self._note(f"new recording: {reason.replace('_', ' ')}")
         for name in sorted(self._faults):
             self._log_fault(name, now_s)
-        # A driver reports only changes, so the new recording would never hear of these.
-        for setting in list(self._vent_settings.values()):
-            self._analyse(setting, now_s)
+        if self._feed.forget_patient():
+            self._vent_settings.clear()
+        self._owes_settings = True
         self._set_conditions(now_s)
 
     def state(self, now_s: float, running: bool = True) -> State:
         recorder, feed, writer = self.recorder, self._feed, self._writer
         point = recorder.pipeline.index
         index_state = "no_data" if self._link != link.OK else point.state
+        silent_s, shown = self._silent_s(now_s), self._annunciator.active
+        if index_state == "ok" and not recorder.pipeline.is_fresh(silent_s):
+            index_state = "cannot_judge"
         judged = point if index_state == "ok" else None
         details = dict(self._faults)
+        details.update(
+            (name, recorder.pipeline.fault) for name in shown if name in catalog.STEPS[1]
+        )
+        began_s = recorder.began_s.get(shown[0], math.inf) if shown else math.inf
         if self._link == link.WAITING:
             details["link"] = self._link_problem
         if self._observer_problems:
@@ -352,10 +392,13 @@ class Monitor:
             dominant_type=judged.dominant_type if judged else "",
             breaths=recorder.breaths,
             rejected=feed.rejected - self._rejected_before,
-            conditions=tuple(self._annunciator.active),
+            conditions=tuple(shown),
             priority=self._annunciator.priority,
             paused_s=self._annunciator.paused_s(now_s),
+            acknowledged_s=self._annunciator.acknowledged_s(now_s),
+            alarm_s=max(0.0, point.time_s + silent_s - began_s),
             presses=self._presses,
+            shows_address=now_s < self._address_until_s,
             new_patient=now_s < self._new_patient_until_s,
             log="failing" if writer.failure else "nearly_full" if writer.nearly_full else "ok",
             free_mb=writer.free_mb,

@@ -35,6 +35,7 @@ class Recorder:
         self.has_samples = False
         self.alarm_is_near = False
         self.breaths = 0
+        self.began_s: dict[str, float] = {}  # each condition that is on, by the log
         self.trend: deque[float | None] = deque(maxlen=TREND_MINUTES)
         self._writer = writer
         self._wall = wall
@@ -62,6 +63,8 @@ class Recorder:
             self._writer.add(self.folder, name, text)
         self.folder.time_s = self.pipeline.time_s
         self.breaths += len(update.breaths)
+        for change in update.alarms:
+            self._follow(change)
         for point in update.index:
             if (minute := int(point.time_s // 60)) > self._trend_minute:
                 self.trend.extend([None] * min(minute - self._trend_minute - 1, TREND_MINUTES))
@@ -90,6 +93,27 @@ class Recorder:
     def log_alarm(self, change: AlarmChange) -> None:
         text = tables.alarm_rows([change], self.clock.now_text)
         self._writer.add(self.folder, tables.ALARMS, text)
+        self._follow(change)
+
+    def _follow(self, change: AlarmChange) -> None:
+        if change.state == "start":
+            self.began_s[change.condition] = change.time_s
+        elif change.state == "end":
+            self.began_s.pop(change.condition, None)
+
+    def mend(self, now_s: float) -> bool:
+        """Repeats what a deleted table said that still holds. Says whether settings must be too."""
+        lost = {self.folder.lost.popleft() for _ in range(len(self.folder.lost))}
+        if tables.ALARMS in lost:
+            starts = [AlarmChange(at_s, name, "start") for name, at_s in self.began_s.items()]
+            self._writer.add(self.folder, tables.ALARMS, tables.alarm_rows(starts, self.clock.text))
+        if tables.BREATHS in lost:
+            # So that no report takes the time before for a time without alarms.
+            gap = (0.0, self.pipeline.time_s, "log_deleted")
+            self._writer.add(self.folder, tables.GAPS, tables.gap_rows([gap], self.clock.text))
+        if layout.CLOCK in lost:
+            self.log_clock("opened", 0.0, now_s)
+        return tables.VENT_SETTINGS in lost
 
     def log_note(self, note: str) -> None:
         self._writer.add(self.folder, layout.NOTES, self.folder.note_row(note))

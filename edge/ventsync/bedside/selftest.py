@@ -25,6 +25,8 @@ Say = Callable[[str], None]
 LAMP_S = 1.0
 DISPLAY_S = 3.0
 BUTTON_S = 15.0
+LISTEN_S = 2.0
+MAX_REJECTED = 5
 CARD_BYTES = 1 << 20
 SLOW_SYNC_S = 1.0
 BYTES_PER_DAY = 120e6  # at 50 Hz; docs/log.md has the measurement
@@ -115,6 +117,15 @@ def check_port(settings: Settings, say: Say) -> str:
             feed.read(0.25)
         if found[0] != link.OK:
             raise VentsyncError(found[1])
+        # A good start proves little: a stream may break off into noise.
+        rejected = feed.rejected
+        for _ in _ticks(LISTEN_S):
+            feed.read(0.25)
+        if feed.rejected - rejected > MAX_REJECTED:
+            raise VentsyncError(
+                f"{feed.rejected - rejected} lines or frames on {feed.port} were damaged in "
+                f"{LISTEN_S:.0f} s; check the cable and the port's settings"
+            )
         return f"{feed.ventilator} samples arrive on {feed.port}, {feed.rejected} rejected"
 
 

@@ -10,7 +10,6 @@ from ventsync.log.clock import LiveClock, SignalClock, WallClock
 from ventsync.log.waveform import Item
 from ventsync.native.engine import new_parser
 from ventsync.portable.alarm import link
-from ventsync.portable.stream import Gap, Samples
 from ventsync.portable.ventilators.driver import Driver
 from ventsync.portable.ventilators.registry import new_driver, new_settings_driver
 
@@ -48,8 +47,7 @@ class SerialFeed(Feed):
         self.ventilator, self.port = self._main.driver.name, self._main.wanted
         self._watch = link.LinkWatch(self._main.driver.max_silence_s, time.monotonic())
         self._read_s = self._behind_until_s = 0.0
-        self._samples_s: float | None = None
-        self._gaps_s = 0.0  # what the driver has reported missing since then
+        self._settings_due_s = time.monotonic() + link.START_GRACE_S
 
     @property
     def port_problem(self) -> str:
@@ -74,36 +72,40 @@ class SerialFeed(Feed):
         n_bytes, items = self._main.exchange(self._main.fd in readable, now_s)
         if n_bytes >= LARGE_READ_BYTES:
             self._behind_until_s = now_s + CATCH_UP_S
-        self._account(n_bytes, items, now_s)
+        items = self._account(n_bytes, items, now_s)
         for port in self._ports[1:]:
             items += port.exchange(port.fd in readable, now_s)[1]
+            self._check_settings_port(port, now_s)
         return items
 
-    def _account(self, n_bytes: int, items: list[Item], now_s: float) -> None:
-        port, driver = self._main, self._main.driver
-        n_samples, signal_s = 0, 0.0
-        for item in items:
-            if isinstance(item, Samples):
-                n_samples += len(item.flow_lpm)
-                signal_s += len(item.flow_lpm) / item.rate_hz
-            elif isinstance(item, Gap):
-                self._gaps_s += item.duration_s
-        self._watch.max_silence_s = driver.max_silence_s
-        self._watch.note(0 if driver.understood else n_bytes, n_samples, now_s)
+    def _account(self, n_bytes: int, items: list[Item], now_s: float) -> list[Item]:
+        port, driver, watch = self._main, self._main.driver, self._watch
+        watch.max_silence_s = driver.max_silence_s
+        reopened = port.opened_s > (watch.samples_s or 0.0)
+        items = watch.take(0 if driver.understood else n_bytes, items, now_s, reopened)
         self.ventilator, self.port = driver.name, port.path or port.wanted
-        self.rejected = port.rejected
-        if n_samples:
-            if self._samples_s is not None:
-                missing_s = now_s - self._samples_s - signal_s - self._gaps_s
-                if port.opened_s > self._samples_s:
-                    items.insert(0, Gap(round(max(0.0, missing_s), 3), "port_lost"))
-                elif missing_s > driver.max_silence_s:
-                    items.insert(0, Gap(round(missing_s, 3), "no_data"))
-            self._samples_s, self._gaps_s = now_s, 0.0
-        elif (self._samples_s or 0.0) < port.opened_s < now_s - TRY_ANOTHER_AFTER_S:
+        self.rejected, self.is_another_patient = port.rejected, watch.is_another_patient
+        if (watch.samples_s or 0.0) < port.opened_s < now_s - TRY_ANOTHER_AFTER_S:
             port.opened_s = now_s
             if port.has_alternative():
                 port.try_another()
+        return items
+
+    def _check_settings_port(self, port: Port, now_s: float) -> None:
+        problem = port.problem or port.driver.status
+        if not problem:
+            self._settings_due_s = now_s
+        self.settings_problem = problem if now_s > self._settings_due_s else ""
+
+    def forget_patient(self) -> bool:
+        self._watch.forget_patient()
+        self.is_another_patient = False
+        for port in self._ports[1:]:
+            # A driver tells only what has changed, so a new one takes its place.
+            port.close(wait_s=0.0)
+            if not self.settings_problem:
+                self._settings_due_s = time.monotonic() + link.START_GRACE_S
+        return len(self._ports) > 1
 
     def link(self, now_s: float) -> tuple[str, str]:
         state, port = self._watch.state(now_s), self._main
@@ -111,6 +113,8 @@ class SerialFeed(Feed):
             return state, ""
         if port.fd is None and port.problem:
             return (state if state == link.WAITING else NO_PORT), port.problem
+        if state == link.UNREADABLE and self._watch.is_slow:
+            return state, "samples arrive, but too few for the time that passes; check the cable"
         if state == link.UNREADABLE:
             driver = port.driver
             return state, driver.status or (

@@ -31,7 +31,10 @@ class State:
     conditions: tuple[str, ...] = ()
     priority: str = ""
     paused_s: float = 0.0
+    acknowledged_s: float = 0.0
+    alarm_s: float = 0.0
     presses: int = 0
+    shows_address: bool = False
     new_patient: bool = False
     log: str = "ok"
     free_mb: float | None = None

@@ -17,7 +17,7 @@ VERSION = 1
 SERVICE_DIR = Path("/run/ventsync")
 WRITE_EVERY_S = 4.5
 STALE_S = 20.0
-PRIVATE_FIELDS = ("boot_id", "monotonic_s", "presses", "new_patient")
+PRIVATE_FIELDS = ("boot_id", "monotonic_s", "presses", "shows_address", "new_patient")
 
 
 def _boot_id() -> str:
@@ -41,7 +41,8 @@ class StatusFile(Observer):
 
     def on_state(self, state: State) -> None:
         now_s = time.monotonic()
-        news = (state.running, state.recording, state.link, state.conditions, state.presses)
+        sound = (state.presses, bool(state.acknowledged_s))
+        news = (state.running, state.recording, state.link, state.conditions, sound)
         if now_s >= self._due_s or news != self._news:
             self._due_s, self._news = now_s + self._every_s, news
             document = {**self._owner, "monotonic_s": now_s, **state.as_dict()}

@@ -58,6 +58,11 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("Alarm", f"{name}: {advice}"))
     if not state.conditions:
         lines.append(("Alarm", "none"))
+    else:
+        lines.append(("On for", words.hours_minutes_seconds(state.alarm_s)))
+    if state.acknowledged_s:
+        left = words.minutes_and_seconds(state.acknowledged_s)
+        lines.append(("Sound", f"acknowledged, and off for at most {left} more"))
     if state.paused_s:
         lines.append(("Sound", f"paused for {words.minutes_and_seconds(state.paused_s)} more"))
     age = "no data yet" if state.data_age_s is None else f"data {state.data_age_s:.0f} s old"

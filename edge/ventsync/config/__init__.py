@@ -19,6 +19,7 @@ Table = dict[str, tuple[Any, ...]]
 
 BOOT_FILE = Path("/boot/firmware/ventsync.toml")
 MAX_FILE_BYTES = 1 << 16
+MAX_BROKEN_SECTIONS = 20
 
 BEDSIDE: Table = {
     "ventilator.name": ("auto", NAMES),
@@ -52,6 +53,7 @@ BEDSIDE: Table = {
 TABLE = {**BEDSIDE, **ANALYSIS, **WARD}
 
 _SECTION_LINE = re.compile(r"\s*\[+([^\]]*)\]")
+_ANY_SECTION_LINE = re.compile(r"\s*(\[|\w+\s*\])")  # even one that lacks a bracket
 _KEY_LINE = re.compile(r"""\s*([\w.\-"' ]+)=""")
 _ERROR_PLACE = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)")
 
@@ -68,7 +70,7 @@ def load(path: Path | None, forgiving: bool = False) -> tuple[Settings, str]:
     """Every setting, and what was wrong with the file.
 
     A forgiving load never fails. A section with a mistake in it falls back to its defaults as a
-    whole, since its keys depend on each other; so does all of a file that cannot be parsed.
+    whole, since its keys depend on each other.
     """
     if path is None and not os.path.isfile(BOOT_FILE):
         return resolve(None, TABLE), ""
@@ -95,11 +97,12 @@ def parse(data: bytes, name: str, table: Table = TABLE) -> tuple[Settings, list[
         return {}, [SettingError(f"{name}: a settings file is at most {MAX_FILE_BYTES} bytes")]
     text = _decode(data)
     keys = list(_key_of_each_line(text))
+    overrides = {}
+    mistakes: list[SettingError] = []
     try:
         document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        return {}, [_syntax_mistake(error, name, text, keys)]
-    overrides, mistakes = {}, []
+    except (ValueError, RecursionError):
+        document, mistakes = _sound_sections(name, text, keys)
     for key, value in _flatten(document):
         try:
             overrides[key] = _checked(key, value, table)
@@ -109,6 +112,30 @@ def parse(data: bytes, name: str, table: Table = TABLE) -> tuple[Settings, list[
             place = f"{name} line {lines[0]}" if lines else name
             mistakes.append(SettingError(f"{place}: {error}", key))
     return overrides, mistakes
+
+
+def _sound_sections(
+    name: str, text: str, keys: list[str]
+) -> tuple[dict[str, Any], list[SettingError]]:
+    """Of a file with broken syntax: the sections that can be read, and the others' mistakes."""
+    lines = text.split("\n")
+    starts = [at for at, line in enumerate(lines) if at == 0 or _ANY_SECTION_LINE.match(line)]
+    document: dict[str, Any] = {}
+    mistakes: list[SettingError] = []
+    for start, end in zip(starts, [*starts[1:], len(lines)]):
+        if len(mistakes) >= MAX_BROKEN_SECTIONS:
+            return {}, mistakes
+        part = "\n".join(lines[start:end])
+        try:
+            sections = tomllib.loads(part)
+        except (ValueError, RecursionError) as error:
+            mistakes.append(_syntax_mistake(error, name, lines[start:end], keys, start))
+            continue
+        for section in sections.keys() & document.keys():
+            place = f"{name} line {start + 1}"
+            mistakes.append(SettingError(f"{place}: the section {section!r} comes twice", section))
+        document |= sections
+    return document, mistakes or [SettingError(f"{name}: not a settings file")]
 
 
 def _lines_of(key: str, keys: list[str]) -> list[int]:
@@ -138,13 +165,16 @@ def _key_of_each_line(text: str) -> Iterator[str]:
         yield re.sub(r"""["'\s]""", "", key)
 
 
-def _syntax_mistake(error: Exception, name: str, text: str, keys: list[str]) -> SettingError:
+def _syntax_mistake(
+    error: Exception, name: str, lines: list[str], keys: list[str], start: int
+) -> SettingError:
+    """`lines` are those that were parsed, and follow `start` others."""
     match = _ERROR_PLACE.search(str(error))
     if match is None:
         return SettingError(f"{name}: not a settings file: a value is too long or too deep")
-    lines = text.rstrip("\n").split("\n")
-    number = min(int(match[1] or len(lines)), len(lines))
-    key, line = keys[number - 1], lines[number - 1]
+    last = max([1, *(number for number, line in enumerate(lines, 1) if line)])
+    number = start + min(int(match[1] or last), last)
+    key, line = keys[number - 1], lines[number - start - 1]
     cause = str(error)[: match.start()]
     if re.search("[\u2018\u2019\u201c\u201d]", line):
         cause = 'use straight quotes (")'

@@ -30,6 +30,24 @@ class AppendFile:
     def is_new(self) -> bool:
         return self._synced_bytes == 0
 
+    def renew_if_lost(self, path: Path) -> bool:
+        """Whether someone has deleted synced rows. The next write then makes the file anew."""
+        try:
+            size = path.stat().st_size
+        except FileNotFoundError:
+            size = 0
+        return self._carry_on_from(size)
+
+    def _carry_on_from(self, size: int) -> bool:
+        if size < self._synced_bytes + self._written:
+            self._written = 0
+        if size >= self._synced_bytes:
+            return False
+        # Cut short or deleted from outside: carry on at its end, on a new line.
+        self.unsynced[:0] = b"\0\n" if size else self._header
+        self._synced_bytes = size
+        return True
+
     def discard(self) -> None:
         """Gives up the rows that are not synced."""
         self.unsynced[:] = self._header if self.is_new else b""
@@ -49,13 +67,7 @@ class AppendFile:
             raise
 
     def _write(self, fd: int, sync: bool) -> None:
-        size = os.fstat(fd).st_size
-        if size < self._synced_bytes + self._written:
-            self._written = 0
-        if size < self._synced_bytes:
-            # Cut short or deleted from outside: carry on at its end, on a new line.
-            self.unsynced[:0] = b"\0\n" if size else self._header
-            self._synced_bytes = size
+        self._carry_on_from(os.fstat(fd).st_size)
         while self._written < len(self.unsynced):
             rest = self.unsynced[self._written :]
             self._written += os.pwrite(fd, rest, self._synced_bytes + self._written)

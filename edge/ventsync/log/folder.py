@@ -29,6 +29,7 @@ class Folder:
         self.files = {name: AppendFile(header) for name, header in layout.HEADERS.items()}
         self.waveform = ""  # the name of the waveform file that is growing
         self.exists = False
+        self.lost: deque[str] = deque(maxlen=100)  # tables that someone deleted, for the loop
         self._path = log_dir / self.name
         self._info = info
         self._clock = clock
@@ -58,10 +59,17 @@ class Folder:
             self.waveform = name
         self.files[name].unsynced += text.encode()
 
+    def find_losses(self) -> list[str]:
+        """The tables that someone has deleted or cut short. `write` then makes them anew."""
+        path = self.path
+        lost = [name for name in layout.HEADERS if self.files[name].renew_if_lost(path / name)]
+        self.lost.extend(lost)
+        return lost
+
     def write(self, sync: bool) -> None:
         """The tables go first, so that on a failing card the waveform is what suffers."""
         path = self.path
-        if not self.exists or not path.is_dir():
+        if not self.exists or not (path / layout.INFO).is_file():
             self._create()
         has_new_names = any(file.is_new for file in self.files.values())
         for name, file in self.files.items():

@@ -212,7 +212,11 @@ def summary_document(
         "start_clock": start_clock and start_clock.isoformat("T", "milliseconds"),
         **summary,
         "rejected_lines": rejected_lines,
-        "notes": [*notes, *scope.notes(summary.get("unjudged", {}))],
+        "notes": [
+            *notes,
+            *[f"nothing was judged where {cause}" for cause in summary.get("signal_faults", ())],
+            *scope.notes(summary.get("unjudged", {})),
+        ],
         **extra,
     }
     return {key: _plain(value) for key, value in document.items()}

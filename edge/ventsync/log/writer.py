@@ -12,6 +12,7 @@ from ventsync.log.causes import describe
 from ventsync.log.claim import Claim
 from ventsync.log.clock import SignalClock
 from ventsync.log.folder import Folder
+from ventsync.log.unfinished import end_open_alarms
 from ventsync.portable.errors import VentsyncError
 
 WRITE_EVERY_S = 1.0
@@ -19,6 +20,8 @@ WRITE_EVERY_S = 1.0
 SYNC_EVERY_S = 4.0
 STALLED_AFTER_S = 15.0
 GOOD_SYNCS_TO_RECOVER = 2
+# A deleted table is made anew at once, but the alarm must last long enough to be noticed.
+LOSS_SHOWN_S = 120.0
 
 # What may wait in memory for a failing card: about an hour of waveform, then a day of tables.
 WAVEFORM_BACKLOG_BYTES = 4_000_000
@@ -42,7 +45,8 @@ class LogWriter:
         self._min_free_mb = min_free_mb
         self._claim = Claim(log_dir)
         self._folders: deque[Folder] = deque()
-        self._error = ""
+        self._error = self._loss = ""
+        self._loss_until_s = 0.0
         self._good_syncs = 0
         self._no_room_for_waveform = False
         self._dropping = ""
@@ -74,7 +78,7 @@ class LogWriter:
         busy_since_s = self._busy_since_s
         if busy_since_s is not None and time.monotonic() - busy_since_s > STALLED_AFTER_S:
             return "the card does not answer"
-        return self._error
+        return self._error or (self._loss if time.monotonic() < self._loss_until_s else "")
 
     @property
     def backlog_bytes(self) -> int:
@@ -131,6 +135,8 @@ class LogWriter:
         return self._error if self._folders else ""
 
     def _run(self) -> None:
+        if not self._error:  # or the log may be another monitor's
+            end_open_alarms(self.log_dir)
         sync_due_s = 0.0
         while True:
             self._wake.clear()
@@ -189,6 +195,10 @@ class LogWriter:
                 numbers = [number for number, _ in layout.numbered_folders(self.log_dir)]
                 folder.number = max([folder.number - 1, *numbers]) + 1
                 self._claim.remember(max(folder.number, self._claim.last_number()))
+            if lost := folder.find_losses():
+                what = "the recording" if len(lost) == len(layout.HEADERS) else ", ".join(lost)
+                self._loss = f"{what} was deleted while it was being written; it goes on from here"
+                self._loss_until_s = time.monotonic() + LOSS_SHOWN_S
             folder.write(sync)
             if sync:
                 folder.synced_s = time_s

@@ -5,7 +5,8 @@ input is cut changes no result.
 """
 
 from ventsync.portable.alarm.conditions import Conditions
-from ventsync.portable.alarm.index import SlidingIndex
+from ventsync.portable.alarm.index import FRESH_S, SlidingIndex
+from ventsync.portable.alarm.plausibility import Plausibility
 from ventsync.portable.core.fields import CLOSED_TICK, CUT, START_TICK, TICKS
 from ventsync.portable.core.units import RATE_HZ
 from ventsync.portable.detect.alien import Alien
@@ -58,6 +59,7 @@ class Pipeline:
         # The latest breath waits for the next, in which a cough often shows more clearly.
         self._held: tuple[Breath, Row, list[Event]] | None = None
         self._tally = Tally()
+        self._plausibility = Plausibility()
         self._window = SlidingIndex(settings)
         self._conditions = Conditions(settings)
         self.active = self._conditions.active
@@ -81,6 +83,19 @@ class Pipeline:
     @property
     def index(self) -> "IndexPoint":
         return self._window.point(self.time_s)
+
+    @property
+    def fault(self) -> str:
+        """What is wrong with the signals, in words, or nothing."""
+        return self._plausibility.cause
+
+    def is_fresh(self, silent_s: float) -> bool:
+        """Whether a breath was judged lately, `silent_s` after the last samples were fed."""
+        return self.time_s + silent_s - self._window.judged_s <= FRESH_S
+
+    def is_watching(self, silent_s: float) -> bool:
+        """Whether no alarm means calm."""
+        return self.is_fresh(silent_s) and not self._conditions.undecided
 
     def feed(self, item: "Item") -> Update:
         update = Update()
@@ -113,6 +128,7 @@ class Pipeline:
             "alarm_method": self.settings["alarm.method"],
             "alarms": dict(self._conditions.starts),
             "unjudged": dict(self._scope.counts),
+            "signal_faults": list(self._plausibility.causes),
             "methods": methods,
         }
 
@@ -126,6 +142,8 @@ class Pipeline:
             self._rate_hz = item.rate_hz
             self._core.restart(item.rate_hz)
         self._marked = item.marks is not None
+        self._plausibility.probe(item, self._origin_s, self._samples)
+        self._steady_until_s = min(self._steady_until_s, self._plausibility.steady_until_s())
         marks = item.marks if self.settings["breaths.use_marks"] else None
         self._take_rows(self._core.feed(item.flow_lpm, item.pressure_cmh2o, marks), update)
         self._samples += len(item.flow_lpm)
@@ -140,8 +158,9 @@ class Pipeline:
         self._gaps += 1
         self._gap_s += gap.duration_s
         self._origin_s += gap.duration_s
+        self._plausibility.note_gap(gap.duration_s)
         # Once the window has emptied and the alarms have ended, further seconds say nothing new.
-        settled_s = start_s + self.settings["alarm.window_s"] + self.settings["alarm.delay_s"] + 2
+        settled_s = start_s + self.settings["alarm.window_s"] + FRESH_S + 3
         self._pass_seconds(min(self._origin_s, settled_s), update)
         self._next_second = max(self._next_second, int(self._origin_s) + 1)
 
@@ -170,6 +189,9 @@ class Pipeline:
                 self._ventilateview.judge(breath, row, findings, events)
                 breath.unjudged = self._scope.reason(row, self._marked or self._mode.is_told)
                 breath.usable = not breath.unjudged
+            if not self._plausibility.accepts(breath, row, now_s):
+                breath.usable, breath.unjudged = False, breath.unjudged or "implausible"
+            self._steady_until_s = 0.0
             self._give_out(row if breath.usable else None, now_s, update)
             self._held = (breath, whole_row, events)
             if row[CUT]:
@@ -194,7 +216,7 @@ class Pipeline:
         if breath.usable:
             self._tally.usable_breaths += 1
             self._tally.usable_ticks += int(row[TICKS])
-            self._window.add(breath, events)
+            self._window.add(breath, events, now_s)
             self._evaluate(now_s, update)
 
     def _pass_seconds(self, time_s: float, update: Update) -> None:
@@ -208,8 +230,12 @@ class Pipeline:
         self._next_second = second
 
     def _evaluate(self, time_s: float, update: Update) -> None:
-        self._window.move_to(time_s)
-        self._conditions.update(self._window, time_s, update.alarms)
+        signals, window = self._plausibility, self._window
+        signals.move_to(time_s)
+        window.move_to(time_s, bool(signals.condition))
+        self._conditions.update(window, time_s, update.alarms, signals.condition)
         # Most seconds change nothing. The margin is for rounding.
-        waiting = self._conditions.due_s is not None
-        self._steady_until_s = 0.0 if waiting else self._window.steady_until_s(time_s) - 0.001
+        self._steady_until_s = 0.0
+        if not self._conditions.timers:
+            until_s = min(window.steady_until_s(time_s), signals.steady_until_s())
+            self._steady_until_s = until_s - 0.001

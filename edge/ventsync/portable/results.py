@@ -157,7 +157,7 @@ class AlarmChange(_Record):
     def __init__(self, time_s: float, condition: str, state: str, value: float = NAN) -> None:
         self.time_s = time_s
         self.condition = condition
-        self.state = state  # "start", "pause" or "end"
+        self.state = state  # "start" or "end"; at the bedside, also what a press did
         self.value = value
 
 

@@ -51,6 +51,8 @@ ANALYSIS: "Table" = {
     "alarm.ai_percent": (10.0, 1.0, 100.0),
     "alarm.clear_fraction": (0.7, 0.1, 1.0),
     "alarm.delay_s": (30, 0, 600),
+    "alarm.burst_s": (50, 0, 120),
+    "alarm.clear_delay_s": (600, 0, 3600),
     "alarm.warm_up_s": (60, 10, 360),
     "alarm.cluster_efforts": (30, 1, 500),
     "alarm.min_usable_fraction": (0.5, 0.0, 1.0),

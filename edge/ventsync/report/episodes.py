@@ -30,7 +30,7 @@ class EpisodeReports:
 
     def notice(self, folder: Path, change: AlarmChange) -> None:
         """Takes note of a row that is going into the recording's alarms.csv. Returns at once."""
-        if change.condition not in PATIENT_CONDITIONS or change.state == "pause":
+        if change.condition not in PATIENT_CONDITIONS or change.state not in ("start", "end"):
             return
         with self._lock:
             times_s = (*self._due.get(folder, ()), change.time_s)

@@ -177,6 +177,9 @@ _CONDITIONS = {
     "asynchrony": "High asynchrony index",
     "effort_cluster": "Cluster of ineffective efforts",
     "no_data": "No data from the ventilator",
+    "bad_flow": "Implausible flow signal",
+    "bad_pressure": "Implausible pressure signal",
+    "no_breaths": "No breaths",
     "cannot_judge": "Too little usable signal to judge",
 }
 # By the ending of a name. An ending that holds another comes first.

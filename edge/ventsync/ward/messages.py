@@ -53,6 +53,9 @@ class BedState:
     conditions: list[str]
     priority: str
     paused_s: float
+    # A bed of an earlier release sends neither.
+    acknowledged_s: float = 0.0
+    alarm_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -223,6 +226,8 @@ def _state(members: dict[str, Any]) -> BedState | Offline:
         conditions=[_text(each, "condition") for each in _member(members, "conditions", list, 32)],
         priority=word("priority"),
         paused_s=_number(members, "paused_s", 0, MAX_TIME_S),
+        acknowledged_s=_number_or_none(members, "acknowledged_s", MAX_TIME_S) or 0.0,
+        alarm_s=_number_or_none(members, "alarm_s", MAX_TIME_S) or 0.0,
     )
 
 

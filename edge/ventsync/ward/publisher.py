@@ -147,6 +147,8 @@ class Publisher(Observer):
             conditions=list(state.conditions),
             priority=state.priority,
             paused_s=max(0, round(state.paused_s)),
+            acknowledged_s=round(state.acknowledged_s),
+            alarm_s=round(state.alarm_s),
         )
 
     def _say_farewell(self) -> None:

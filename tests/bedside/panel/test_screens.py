@@ -29,10 +29,18 @@ def test_everything_that_the_display_must_show_changes_it():
     states = [CALM, but(ai_percent=100.0), but(ai_percent=None), but(trend=()), but(paused_s=5.0)]
     states += [but(dominant_type=kind) for kind in catalog.TYPE_WORDS]
     states += [but(conditions=(name,)) for name in catalog.BY_NAME]
-    states += [but(link="no_data"), but(log="failing"), but(address="192.0.2.1")]
+    states += [but(link="no_data"), but(log="failing"), but(shows_address=True)]
+    states += [but(address="192.0.2.1", shows_address=True)]
+    alarm = {"conditions": ("asynchrony",), "priority": "medium"}
+    states += [but(**alarm, alarm_s=700.0), but(**alarm, alarm_s=700.0, acknowledged_s=900.0)]
+    states += [but(conditions=("no_data",), alarm_s=700.0)]
     pictures = [screens.draw_state(state) for state in states]
     assert {(picture.size, picture.mode) for picture in pictures} == {((128, 64), "1")}
     assert len({picture.tobytes() for picture in pictures}) == len(states)
+
+
+def test_the_address_is_shown_only_when_it_is_wanted():
+    assert screens.draw_state(but(address="192.0.2.1")) == screens.draw_state(CALM)
 
 
 def test_a_lasting_fault_takes_turns_with_the_index():
@@ -46,7 +54,7 @@ def test_a_lasting_fault_takes_turns_with_the_index():
 def test_no_pixel_of_a_calm_screen_stays_lit():
     lit = [0] * (128 * 64)
     for minute in range(90):
-        picture = screens.draw_state(but(uptime_s=60.0 * minute, address="192.0.2.1"))
+        picture = screens.draw_state(but(uptime_s=60.0 * minute))
         lit = [count + bool(pixel) for count, pixel in zip(lit, picture.convert("L").tobytes())]
     assert 0 < max(lit) <= 0.8 * 90
 

@@ -2,6 +2,7 @@ import pytest
 
 from ventsync.portable.alarm.annunciator import Annunciator
 from ventsync.portable.alarm.patterns import A4, C4, F4, G4
+from ventsync.portable.results import IndexPoint
 
 
 def seen(annunciator, start_s, end_s, fresh=True):
@@ -25,7 +26,9 @@ def raised(*conditions):
     ("conditions", "fresh", "lamps", "tones"),
     [
         ((), True, {"green"}, set()),
-        ((), False, set(), set()),
+        ((), False, {"blue"}, set()),
+        (("asynchrony", "cannot_judge"), False, {"yellow", "blue"}, {C4, A4, F4}),
+        (("asynchrony", "bad_flow"), False, {"blue"}, {G4}),
         (("asynchrony",), True, {"yellow"}, {C4, A4, F4}),
         (("asynchrony", "effort_cluster"), True, {"red"}, {C4, A4, F4}),
         (("log_failing", "asynchrony"), True, {"yellow", "blue"}, {C4, A4, F4}),
@@ -66,7 +69,7 @@ def test_a_condition_that_ends_or_is_set_again_leaves_the_pause():
 def test_a_second_press_cancels_the_pause():
     annunciator = raised("asynchrony")
     annunciator.press(5.0)
-    assert not annunciator.press(9.0)
+    assert annunciator.press(9.0) == "resume"
     assert annunciator.output(9.0, True).tone_hz
 
 
@@ -81,3 +84,66 @@ def test_a_second_low_condition_is_heard_too():
     assert seen(annunciator, 10, 60)[1] == set()
     annunciator.set("card_nearly_full", True, 60.0)
     assert seen(annunciator, 60, 61)[1]
+
+
+def review(annunciator, start_s, end_s, ai_percent=20.0, kind="ineffective_effort"):
+    """The second in which the sound came back, if it did."""
+    point = IndexPoint()
+    point.ai_percent, point.dominant_type = ai_percent, kind
+    for point.time_s in range(start_s, end_s):
+        if annunciator.review(point, point.time_s):
+            return point.time_s
+    return None
+
+
+def acknowledged(*conditions):
+    annunciator = raised(*conditions)
+    assert [annunciator.press(0.0), annunciator.press(0.5)] == ["pause", "acknowledge"]
+    assert review(annunciator, 1, 10) is None
+    return annunciator
+
+
+def test_two_presses_keep_the_lamp_and_stop_the_sound_for_an_hour():
+    annunciator = acknowledged("asynchrony")
+    assert seen(annunciator, 200, 230) == ({"yellow", "blue"}, set())
+    assert annunciator.acknowledged_s(600.5) == 3000
+    assert review(annunciator, 10, 4000, 29.0) == 3601
+    assert seen(annunciator, 3601, 3603) == ({"yellow"}, {C4, A4, F4})
+
+
+@pytest.mark.parametrize("change", [{"ai_percent": 31.0}, {"kind": "double_trigger"}])
+def test_the_sound_returns_at_a_change_that_lasts(change):
+    annunciator = acknowledged("asynchrony")
+    assert review(annunciator, 10, 60, **change) is review(annunciator, 60, 100) is None
+    assert review(annunciator, 100, 200, **change) == 160
+    assert annunciator.output(160.0, True).tone_hz
+
+
+def test_a_higher_alarm_ends_the_acknowledgement_and_a_lower_one_does_not():
+    annunciator = acknowledged("asynchrony")
+    annunciator.set("effort_cluster", True, 20.0)
+    assert seen(annunciator, 20, 22)[1] and not annunciator.acknowledged
+    annunciator = acknowledged("effort_cluster")
+    annunciator.set("asynchrony", True, 20.0)
+    assert not seen(annunciator, 20, 50)[1]
+
+
+def test_a_fault_is_heard_and_then_the_alarm_is_still_acknowledged():
+    annunciator = acknowledged("asynchrony")
+    annunciator.set("no_data", True, 20.0)
+    assert seen(annunciator, 20, 22, False) == ({"blue"}, {G4})
+    annunciator.set("no_data", False, 30.0)
+    assert seen(annunciator, 30, 60) == ({"yellow", "blue"}, set())
+
+
+def test_the_next_alarm_is_not_acknowledged():
+    annunciator = acknowledged("asynchrony")
+    annunciator.set("asynchrony", False, 20.0)
+    annunciator.set("asynchrony", True, 30.0)
+    assert annunciator.output(30.0, True).tone_hz
+
+
+def test_one_press_leaves_an_acknowledgement_and_two_undo_it():
+    annunciator = acknowledged("asynchrony")
+    assert [annunciator.press(now_s) for now_s in (20.0, 30.0, 30.5)] == ["", "", "resume"]
+    assert annunciator.output(30.5, True).tone_hz

@@ -1,6 +1,7 @@
 """The sliding index and its conditions, on breaths of 3 s whose counts can be done by hand."""
 
 import math
+import random
 
 import pytest
 
@@ -33,7 +34,7 @@ class Bed:
                 Event(self.time_s + 2, n, method, k, "", 1, 0, counted=counted) for k in found
             ]
             self.wait(2)
-            self.index.add(breath, events)
+            self.index.add(breath, events, self.time_s + 1)
             self.wait(1)
 
     def said(self, condition):
@@ -96,7 +97,71 @@ def test_time_without_usable_breaths_is_never_calm():
     bed = Bed()
     bed.breathe(100, (DOUBLE,), every=2)
     bed.wait(200)
-    assert bed.said("cannot_judge") == [("start", 393)]  # when under 30 breaths are left
+    assert bed.said("cannot_judge") == [("start", 331)]
+    assert bed.said("asynchrony")[-1][0] == "start"
+    bed.wait(15)
     assert bed.conditions.active == {"cannot_judge"} and math.isnan(bed.point.ai_percent)
     bed.breathe(40)
     assert bed.conditions.active == set() and bed.point.ai_percent == 0
+
+
+@pytest.mark.parametrize("calm_breaths", [0, 10, 100])
+@pytest.mark.parametrize("kinds", [(DOUBLE,), (IE,), (IE, IE)])
+def test_a_burst_of_45_s_never_alarms(calm_breaths, kinds):
+    bed = Bed()
+    bed.breathe(calm_breaths)
+    bed.breathe(15, kinds)
+    bed.breathe(30)
+    assert bed.point.ai_percent >= 20
+    bed.breathe(200, (DOUBLE,), every=25)
+    assert bed.said("asynchrony") == []
+
+
+def test_a_burst_can_be_let_through():
+    bed = Bed(burst_s=0)
+    bed.breathe(100)
+    bed.breathe(15, (DOUBLE,))
+    bed.breathe(15)
+    assert len(bed.said("asynchrony")) == 1
+
+
+@pytest.mark.parametrize(("kind", "every"), [(DOUBLE, 5), (IE, 4)])
+def test_twenty_percent_alarms_within_three_minutes(kind, every):
+    bed = Bed()
+    bed.breathe(100)
+    bed.breathe(60, (kind,), every=every)
+    assert [state for state, _ in bed.said("asynchrony")] == ["start"]
+
+
+def test_bursts_that_keep_the_index_high_alarm_in_the_end():
+    bed = Bed()
+    for _ in range(3):
+        bed.breathe(10, (DOUBLE,))
+        bed.breathe(50)
+    assert [state for state, _ in bed.said("asynchrony")] == ["start"]
+
+
+def test_an_episode_that_waxes_and_wanes_by_chance_is_one_alarm():
+    bed, chance = Bed(), random.Random(1)
+    for n in range(1200):
+        bed.breathe(1, (DOUBLE,) if chance.random() < (0.2, 0.08)[n // 100 % 2] else ())
+    assert len(bed.said("asynchrony")) == 1
+
+
+@pytest.mark.parametrize(("every", "least_s", "most_s"), [(20, 600, 790), (1000, 150, 220)])
+def test_an_alarm_ends_slowly_if_asynchrony_eases_and_soon_if_it_stops(every, least_s, most_s):
+    bed = Bed()
+    bed.breathe(100, (DOUBLE,), every=3)
+    bed.breathe(300, (DOUBLE,), every=every)
+    assert least_s < bed.said("asynchrony")[1][1] - 300 < most_s
+
+
+@pytest.mark.parametrize("outage_s", [65, 120, 170])
+def test_an_outage_ends_no_alarm_and_the_index_returns_sooner_than_after_a_start(outage_s):
+    bed = Bed()
+    bed.breathe(100, (IE,))
+    bed.wait(outage_s)
+    bed.breathe(13, (IE,))
+    assert bed.point.state == "ok"
+    bed.breathe(100, (IE,))
+    assert len(bed.said("asynchrony")) == len(bed.said("effort_cluster")) == 1

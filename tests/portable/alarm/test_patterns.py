@@ -17,7 +17,7 @@ def runs(condition, field, duration_s=100.0, start_s=1234.5):
         annunciator.set(condition, True, start_s)
     now_s, steps = start_s, []
     while now_s < start_s + duration_s:
-        output = annunciator.output(now_s, fresh=True)
+        output = annunciator.output(now_s, watching=True)
         step_s = min(output.next_s, duration_s)
         assert step_s > 0
         steps.append((getattr(output, field), step_s))

@@ -55,6 +55,12 @@ def test_a_damaged_line_is_a_lost_sample_only_inside_a_breath(parser, line):
     assert parser.rejected == 3
 
 
+def test_endless_junk_takes_the_place_of_only_two_seconds_of_samples(parser):
+    broken = b"BS, S:1,\n" + (b"1.00, 5.00\n" * 3 + b"junk\n" * 99) * 2 + b"junk\n" * 5000
+    parser.feed(broken)
+    assert (parser.samples, parser.rejected) == (3 + 99 + 3 + 100, 5198)
+
+
 def test_a_start_is_found_after_any_noise(parser):
     entries = flat(parser.feed(bytes(2000) + b"BS, S:1,\nBE\n" + b"\xfe" * 999 + b"BS, S:2,\n"))
     assert entries == [("start", 1), END, ("start", 2)]

@@ -1,6 +1,7 @@
 """Draws the 128x64 display. The same state always gives the same picture."""
 
 import functools
+import math
 import re
 import textwrap
 
@@ -41,8 +42,13 @@ def draw_state(state: State) -> Image.Image:
     elif not conditions[0].technical:
         _banner(draw, conditions[0].title)
         _figures(draw, state, top=13)
-        turns = [each.title for each in conditions if each.technical] + _status(state)
-        _lines(draw, 41, [words.finding(state), _pause(state) or turns[page % len(turns)]])
+        age = words.alarm_age(state)
+        room = COLUMNS - len(age) - 1
+        turns = _notices(state) + [each.title for each in conditions if each.technical]
+        finding = words.finding(state).replace("Reverse triggering", "Reverse trigger")
+        if state.ai_percent is not None and not state.dominant_type:
+            finding = "None just now"
+        _lines(draw, 41, [f"{finding:<{room}.{room}} {age}", _turn(state, turns)])
     else:
         _fault(draw, state, conditions[page // 2 % len(conditions)])
     return _shifted(picture, state.uptime_s)
@@ -81,18 +87,31 @@ def _banner(draw: ImageDraw.ImageDraw, title: str) -> None:
     _lines(draw, 0, [title], ink=0)
 
 
-def _pause(state: State) -> str:
-    return f"SOUND PAUSED {words.minutes_and_seconds(state.paused_s)}" if state.paused_s else ""
+def _notices(state: State) -> list[str]:
+    """What takes turns on the last line."""
+    notices = ["NEW PATIENT"] * state.new_patient
+    if state.paused_s:
+        notices.append(f"SOUND PAUSED {words.minutes_and_seconds(state.paused_s)}")
+    if state.acknowledged_s:
+        notices.append(f"ACKNOWLEDGED {math.ceil(state.acknowledged_s / 60)}min")
+    elif state.priority in (catalog.HIGH, catalog.MEDIUM):
+        notices.append("2 presses: quiet 1 h")
+    if state.shows_address:
+        notices.append(f"ssh {state.address}" if state.address else "No network")
+    return notices
 
 
-def _status(state: State) -> list[str]:
-    address = f"ssh {state.address}" if state.address else "No network"
-    return [f"{words.link_word(state):<10}{words.log_word(state):>11}", address]
+def _turn(state: State, lines: list[str]) -> str:
+    return lines[int(state.uptime_s // PAGE_S) % len(lines)] if lines else ""
+
+
+def _health(state: State) -> str:
+    return f"{words.link_word(state):<10}{words.log_word(state):>11}"
 
 
 def _footer(draw: ImageDraw.ImageDraw, state: State) -> None:
-    health, address = _status(state)
-    _lines(draw, 41, [health, _pause(state) or ("NEW PATIENT" if state.new_patient else address)])
+    age = [f"On for {words.alarm_age(state)}"] if state.alarm_s >= 60 else []
+    _lines(draw, 41, [_health(state), _turn(state, _notices(state) + age)])
 
 
 def _fault(draw: ImageDraw.ImageDraw, state: State, condition: catalog.Condition) -> None:

@@ -16,7 +16,7 @@ from ventsync.portable.alarm.annunciator import Output
 from ventsync.portable.results import INDEX_TYPES
 
 WINDOW_S = 24.0
-KEYS = "space: pause sound   n n: new patient   q: quit"
+KEYS = "space: pause sound   space twice: acknowledge   n n: new patient   q: quit"
 
 Trace = Sequence[tuple[float, float, float]]  # time_s, flow_lpm, pressure_cmh2o
 Marks = Sequence[tuple[float, str]]  # time_s, event type
@@ -103,6 +103,8 @@ def _figures(state: State, output: Output, width: int) -> Table:
         lamps.append(f"{'●' if lit else '○'} {lamp}  ", f"bold {colour}" if lit else "dim")
     if state.paused_s:
         lamps.append(f"sound paused {words.minutes_and_seconds(state.paused_s)}", "reverse")
+    elif state.acknowledged_s:
+        lamps.append("acknowledged", "reverse")
     elif output.tone_hz:
         lamps.append("♪")
     values = state.trend[-max(1, width - 44) :]
@@ -120,7 +122,8 @@ def _alarm_lines(state: State) -> list[Text]:
     lines = []
     for name in state.conditions:
         condition = catalog.BY_NAME[name]
-        line = _line(f" {state.details.get(name) or condition.advice}")
+        age = f" {words.alarm_age(state)}:" if name == state.conditions[0] else ""
+        line = _line(f"{age} {state.details.get(name) or condition.advice}")
         lines.append(_line("") + Text(f" {condition.title} ", f"black on {_colour(name)}") + line)
     lines += [_line(state.details[key], "dim") for key in ("link", "other") if key in state.details]
     if state.new_patient:

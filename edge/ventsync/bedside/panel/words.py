@@ -45,6 +45,12 @@ def minutes_and_seconds(duration_s: float) -> str:
     return "%d:%02d" % divmod(math.ceil(duration_s), 60)
 
 
+def alarm_age(state: State) -> str:
+    """For how long the most urgent condition has been on, in five letters at most."""
+    hours, minutes = divmod(int(state.alarm_s // 60), 60)
+    return f"{hours}h" if hours > 99 else f"{hours}h{minutes:02d}" if hours else f"{minutes}min"
+
+
 def hours_minutes_seconds(duration_s: float) -> str:
     minutes, seconds = divmod(int(duration_s), 60)
     return "%d:%02d:%02d" % (*divmod(minutes, 60), seconds)

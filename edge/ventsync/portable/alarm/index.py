@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 CLUSTER_WINDOW_S = 180  # fixed by Vaporidi et al. 2017, whatever the index's window
 RECOVERY = 0.2  # of the allowed unusable share must go before judging again, or the state chatters
+FRESH_S = 30.0  # with no breath judged for longer, the index says nothing of the present
 
 
 class SlidingIndex:
@@ -31,13 +32,16 @@ class SlidingIndex:
         self._effort_times_s: list[float] = []
         self._counts = {kind: 0 for kind in EVENT_TYPES}
         self._usable_ms = self._mistimed = 0
+        self._resumed_s = -float(self._window_s)  # the first breath after FRESH_S without any
+        self._resumed_ms = 0  # usable since then
+        self.judged_s = 0.0  # when the latest breath entered
         self.events = 0
         self.state = "warming_up"
         self.usable_fraction = 0.0
         self.ai_percent = NAN
         self.cluster_efforts = 0
 
-    def add(self, breath: "Breath", events: "list[Event]") -> None:
+    def add(self, breath: "Breath", events: "list[Event]", now_s: float) -> None:
         kinds: tuple[str, ...] = ()
         mistimed = False
         for event in events:
@@ -56,8 +60,12 @@ class SlidingIndex:
         self._entries.append((breath.start_s + length_s, length_ms, kinds, mistimed))
         self._usable_ms += length_ms
         self._mistimed += mistimed
+        if now_s - self.judged_s > FRESH_S:
+            self._resumed_s, self._resumed_ms = breath.start_s, 0
+        self._resumed_ms += length_ms
+        self.judged_s = now_s
 
-    def move_to(self, time_s: float) -> None:
+    def move_to(self, time_s: float, blind: bool = False) -> None:
         entries, efforts = self._entries, self._effort_times_s
         oldest_s = time_s - self._window_s
         while entries and entries[0][0] <= oldest_s:
@@ -78,7 +86,11 @@ class SlidingIndex:
         needed = self._min_usable
         if self.state == "cannot_judge":
             needed += RECOVERY * (1.0 - needed)
-        if entries and fraction >= needed:
+        if self._resumed_s > oldest_s:
+            # After a break, as few breaths will do as after a start.
+            since_s = max(time_s - self._resumed_s, self._warm_up_s)
+            fraction = max(fraction, self._resumed_ms / (1000.0 * since_s))
+        if entries and fraction >= needed and not blind and time_s - self.judged_s <= FRESH_S:
             self.state = "ok"
             cycles = len(entries) + self._counts[INEFFECTIVE_EFFORT]
             self.ai_percent = 100.0 * self.events / cycles
@@ -88,11 +100,27 @@ class SlidingIndex:
 
     def steady_until_s(self, time_s: float) -> float:
         """From `time_s`, when the window would next change if no breath came."""
-        if time_s < self._window_s or time_s < self._warm_up_s or not self._entries:
+        is_filling = time_s < max(self._resumed_s, 0.0) + self._window_s
+        if is_filling or time_s < self._warm_up_s or not self._entries:
             return time_s
-        until_s = self._entries[0][0] + self._window_s
+        until_s = min(self._entries[0][0] + self._window_s, self.judged_s + FRESH_S)
         efforts = self._effort_times_s
         return min(until_s, efforts[0] + CLUSTER_WINDOW_S) if efforts else until_s
+
+    def without_burst(self, burst_s: float) -> "tuple[int, int]":
+        """The events and the cycles that are left without the `burst_s` that has most events."""
+        entries = self._entries
+        worst = (0, 0)
+        first = events = cycles = 0
+        for end_s, _, kinds, _ in entries:
+            events += len(kinds)
+            cycles += 1 + kinds.count(INEFFECTIVE_EFFORT)
+            while cycles and entries[first][0] <= end_s - burst_s:
+                events -= len(entries[first][2])
+                cycles -= 1 + entries[first][2].count(INEFFECTIVE_EFFORT)
+                first += 1
+            worst = max(worst, (events, cycles))
+        return self.events - worst[0], len(entries) + self._counts[INEFFECTIVE_EFFORT] - worst[1]
 
     def point(self, time_s: float) -> IndexPoint:
         point = IndexPoint()

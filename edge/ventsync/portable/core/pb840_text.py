@@ -34,6 +34,8 @@ _STAMP_SLACK_US = 12000000
 # A longer jump is a clock being set, and says nothing of how much is missing.
 _MAX_GAP_US = 30 * 86400 * 1000000
 _MAX_TYPICAL_US = 15000000
+# After 2 s of damaged lines in a row, the breath has broken off, and the rest is noise.
+_MAX_LOST = 100
 _BLANKS = b" \t"
 
 
@@ -110,7 +112,7 @@ class Pb840Parser:
         self.rejected = 0  # damaged lines so far
         self.start_us = _NONE  # the first sample's time, going by the first stamp
         self._stamp_at = 0
-        self._typical_us = 0
+        self._typical_us = self._lost = 0
         self._items: list[Item] = []
         self._new_run()
         self._stamp_us = self._breath_stamp_us = self._breath_at = self._end_at = _NONE
@@ -219,6 +221,7 @@ class Pb840Parser:
         self._breath_stamp_us = stamp_us
         self._breath_at = self.samples
         self._end_at = _NONE
+        self._lost = 0
         self._in_breath = True
         self._fresh_stamp = self._gap_told = False
 
@@ -237,7 +240,8 @@ class Pb840Parser:
         self._flow.append(flow_lpm)
         self._pressure.append(pressure_cmh2o)
         self.samples += 1
-        self._in_breath = True
+        self._lost = 0 if flow_lpm == flow_lpm else self._lost + 1
+        self._in_breath = self._lost < _MAX_LOST
 
     def _put_mark(self, kind: int, number: int) -> None:
         self._marks.extend(array("i", (len(self._flow), kind, number)))

@@ -46,10 +46,11 @@ export function describe(bed) {
   let [look, line, full] = [status, "", ""];
   if (status in MARKS) {
     const names = conditions.length ? conditions.map(conditionWords) : ["Alarm"];
-    const paused = bed.paused_s > 0 ? " · paused" : "";
+    const sound = bed.acknowledged_s > 0 ? " · acknowledged" : bed.paused_s > 0 ? " · paused" : "";
+    const age = bed.alarm_s >= 60 ? ` · ${duration(bed.alarm_s)}` : "";
     look = status === "high" ? "high" : conditionLook(conditions[0] ?? "");
-    line = `${MARKS[status]} ${names[0]}${names.length > 1 ? ` +${names.length - 1}` : ""}${paused}`;
-    full = `${MARKS[status]} ${names.join(" · ")}${paused}`;
+    line = `${MARKS[status]} ${names[0]}${names.length > 1 ? ` +${names.length - 1}` : ""}${sound}${age}`;
+    full = `${MARKS[status]} ${names.join(" · ")}${sound}${age}`;
   } else if (status === "unjudged") {
     line = (bed.link === "ok" && UNJUDGED[bed.index_state]) || "Waiting for data";
   } else {
