@@ -1,5 +1,6 @@
 """A made-up ventilator, a serial cable, and a monitor whose loop the test turns by hand."""
 
+import csv
 import math
 import os
 import select
@@ -73,7 +74,9 @@ def wait_for(condition, step=lambda: time.sleep(0.01)):
 
 
 def without_clock(path):
-    return [line.rpartition(",")[0] for line in path.read_text().splitlines()]
+    rows = list(csv.reader(path.read_text().splitlines()))
+    at = rows[0].index("clock")
+    return [",".join(row[:at] + row[at + 1 :]) for row in rows]
 
 
 class Cable:
