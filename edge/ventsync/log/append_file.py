@@ -25,6 +25,7 @@ class AppendFile:
         self.unsynced = bytearray(self._header)
         self._synced_bytes = 0
         self._written = 0  # how much of `unsynced` the kernel has
+        self._most_written = 0  # how much of it, or of rows given up, the file may hold
 
     @property
     def is_new(self) -> bool:
@@ -41,12 +42,12 @@ class AppendFile:
     def _carry_on_from(self, size: int) -> bool:
         if size < self._synced_bytes + self._written:
             self._written = 0
-        if size >= self._synced_bytes:
-            return False
-        # Cut short or deleted from outside: carry on at its end, on a new line.
-        self.unsynced[:0] = b"\0\n" if size else self._header
-        self._synced_bytes = size
-        return True
+        is_lost = size < self._synced_bytes
+        if is_lost or size > self._synced_bytes + self._most_written:
+            # Cut short, deleted or put back from outside: carry on at its end, on a new line.
+            self.unsynced[:0] = b"\0\n" if size else self._header
+            self._synced_bytes, self._written = size, 0
+        return is_lost
 
     def discard(self) -> None:
         """Gives up the rows that are not synced."""
@@ -68,11 +69,13 @@ class AppendFile:
 
     def _write(self, fd: int, sync: bool) -> None:
         self._carry_on_from(os.fstat(fd).st_size)
+        self._most_written = max(self._most_written, len(self.unsynced))
         while self._written < len(self.unsynced):
             rest = self.unsynced[self._written :]
             self._written += os.pwrite(fd, rest, self._synced_bytes + self._written)
         if sync:
             getattr(os, "fdatasync", os.fsync)(fd)
             self._synced_bytes += self._written
+            self._most_written -= self._written
             self._written = 0
             self.unsynced.clear()
