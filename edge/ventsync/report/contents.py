@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ventsync.portable.errors import InputError
 from ventsync.portable.results import EVENT_TYPES, METHODS, NAN, Update
 from ventsync.portable.settings import ANALYSIS, resolve
-from ventsync.report.columns import Row, Table, number, text
+from ventsync.report.columns import Row, Table, number, text, with_column
 from ventsync.report.excerpt import by_interest
 from ventsync.report.findings import Findings, Gap, pair_alarms, whole_breaths
 from ventsync.report.stops import Stop
@@ -19,7 +19,7 @@ from ventsync.report.track import Track
 
 MAX_PERIOD_S = 366 * 86400.0
 # Past this, the dullest waveforms go at once: no page would have room for them.
-_MAX_HELD_BYTES = 128_000_000
+_MAX_HELD_BYTES = 64_000_000
 
 _BREATHS: dict[str, float | str] = {
     **dict.fromkeys(("start_s", "breath", "ti_s", "te_s", "tvi_ml", "tve_ml"), NAN),
@@ -128,7 +128,7 @@ class Contents:
         self._first_block = self._first_block or self.waveform.blocks[0].packed
         # The newest windows stay, as their events may not be final yet.
         held = sorted({block.window for block in self.waveform.blocks})[:-5]
-        dropped = set(by_interest(self.findings(), held)[len(held) // 2 :])
+        dropped = set(by_interest(self.findings(), held)[len(held) * 3 // 4 :])
         self.dropped_windows |= dropped
         self.waveform.drop(dropped)
         self.effort.drop(dropped)
@@ -176,7 +176,7 @@ class Contents:
         self.effort.flush()
         breaths, events, index = (table.columns() for table in self._tables.values())
         gaps = sorted(gap for gap in self._gaps if gap[0] >= 0 and gap[1] >= 0)
-        breaths["whole"] = whole_breaths(breaths, events, [gap_s for gap_s, _, _ in gaps])
+        whole = whole_breaths(breaths, events, [gap_s for gap_s, _, _ in gaps])
         alarms = sorted(self._alarms, key=lambda change: change[0])
         start_s = self.start_s
         end_s = self.reached_s() if self.end_s == math.inf else self.end_s
@@ -187,7 +187,7 @@ class Contents:
             start_s=start_s,
             end_s=end_s,
             settings=self.settings,
-            breaths=breaths,
+            breaths=with_column(breaths, "whole", whole),
             events=events,
             index=index,
             alarms=pair_alarms(alarms, start_s, end_s),

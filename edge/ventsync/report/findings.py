@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ventsync.portable.detect.breath import MIN_CUT_TE_S
-from ventsync.report.columns import Columns, where
+from ventsync.report.columns import Columns, where, with_column
 from ventsync.report.episode_spans import PATIENT_CONDITIONS
 from ventsync.report.packing import Floats
+
+_BATCH = 200_000  # rows; comparing a month of them at once takes too much memory
 
 
 class Gap(NamedTuple):
@@ -71,8 +73,11 @@ def whole_breaths(
     next_start_s = np.append(breaths["start_s"][1:], np.inf)[: len(ends_s)]
     cut = (next_break_s < ends_s + 0.05) | (next_start_s > ends_s + 0.05)
     damaged = (breaths["missing_s"] > 0) | (cut & (breaths["te_s"] < MIN_CUT_TE_S))
-    flagged = np.isin(breaths["breath"], events["breath"])
-    whole: NDArray[np.bool_] = (breaths["usable"] > 0) | flagged | ~damaged
+    whole: NDArray[np.bool_] = (breaths["usable"] > 0) | ~damaged
+    doubted = np.flatnonzero(~whole)
+    numbers = breaths["breath"][doubted]
+    for at in range(0, len(events["time_s"]), _BATCH):
+        whole[doubted] |= np.isin(numbers, where(events, slice(at, at + _BATCH))["breath"])
     return whole
 
 
@@ -105,11 +110,12 @@ class Findings:
     def main_events(self) -> Columns:
         """As the alarm counts them: none in an artefact, whichever method drives it."""
         events = self.events_of(self.method)
+        events = with_column(events, "time_s", events["time_s"])  # kept, since it is searched often
         if self.method == "ventsync":  # which has left them out already
             return events
         usable = np.append(self.breaths["usable"], 1.0)  # the last stands for an earlier breath
         owners = np.searchsorted(self.breaths["start_s"], events["time_s"] + 2e-3) - 1
-        return events | {"counted": events["counted"] * (usable[owners] > 0)}
+        return with_column(events, "counted", events["counted"] * (usable[owners] > 0))
 
     @cached_property
     def breath_s(self) -> Floats:

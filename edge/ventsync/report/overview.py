@@ -91,7 +91,7 @@ def worst_episode(findings: Findings) -> Episode | None:
 def _between(columns: Columns, start_s: float, end_s: float) -> Columns:
     first = np.searchsorted(columns["time_s"], start_s)
     last = np.searchsorted(columns["time_s"], end_s, "right")
-    return {name: column[first:last] for name, column in columns.items()}
+    return where(columns, slice(int(first), int(last)))
 
 
 @dataclass(frozen=True)

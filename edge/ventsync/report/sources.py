@@ -1,13 +1,13 @@
 """Fills a report's contents from recorded files, or from what the bedside monitor logged."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import tzinfo
 from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ventsync.analysis import changed_settings
+from ventsync.analysis import changed_settings, watched
 from ventsync.log.recording import Recording
 from ventsync.native.engine import new_pipeline
 from ventsync.portable.detect import scope
@@ -51,15 +51,15 @@ def from_files(
     contents = Contents("", zero, start_s, end_s, settings, name)
     contents.guessed_reasons = ("breaths_skipped",) + ("between_files",) * (zero is None)
     reached_s = 0.0
-    for time_s, item in _timed(source.items()):
-        if time_s > end_s + _LATE_S:
-            break
+    for item, update in watched(pipeline, source):
         if isinstance(item, Samples):
-            contents.add_waveform(time_s, item.rate_hz, item.flow_lpm, item.pressure_cmh2o)
-        contents.add_update(pipeline.feed(item))
-        reached_s = time_s + _duration_s(item)
+            contents.add_waveform(reached_s, item.rate_hz, item.flow_lpm, item.pressure_cmh2o)
+        contents.add_update(update)
+        reached_s += _duration_s(item) if item else 0.0
         progress(source.fraction_read)
-    contents.add_update(pipeline.finish())
+        if reached_s > end_s + _LATE_S:
+            contents.add_update(pipeline.finish())
+            break
     contents.end_s = min(end_s, reached_s)
     contents.remarks += [
         "The recording was analysed for this report. Its alarms are those that a bedside monitor "
@@ -120,13 +120,6 @@ def _duration_s(item: "Item") -> float:
     if isinstance(item, Samples):
         return len(item.flow_lpm) / item.rate_hz
     return item.duration_s if isinstance(item, Gap) else 0.0
-
-
-def _timed(items: Iterable["Item"]) -> Iterator[tuple[float, "Item"]]:
-    time_s = 0.0
-    for item in items:
-        yield time_s, item
-        time_s += _duration_s(item)
 
 
 def _until(rows: Iterable[Row], column: str, end_s: float) -> Iterable[Row]:
