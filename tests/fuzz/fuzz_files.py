@@ -13,7 +13,7 @@ import atheris
 with atheris.instrument_imports(include=["ventsync"]):
     from ventsync.portable.errors import InputError
     from ventsync.portable.stream import MAX_RATE_HZ, MIN_RATE_HZ, Gap, Samples
-    from ventsync.read import edf_file, labchart_file, servo_file  # noqa: F401
+    from ventsync.read import csv_file, edf_file, labchart_file, servo_file  # noqa: F401
     from ventsync.read.options import InputOptions
     from ventsync.read.source import open_source
 
@@ -21,8 +21,10 @@ sys.path.insert(0, ".")
 from tests.read import examples
 
 FOLDER = tempfile.TemporaryDirectory()
+PRESSURES = Path(FOLDER.name, "pressures")
+PRESSURES.write_text(examples.vscapture(examples.breathing(2.4, 25).pressure))
 OPTIONS = [
-    InputOptions(),
+    InputOptions(pressure_file=PRESSURES),
     InputOptions(),
     InputOptions(pmus=True, date_order="ymd", phase_column=4),
     InputOptions(rate_hz=25.0, flow_column=2, pressure_column=3),
@@ -42,6 +44,11 @@ def seeds() -> list[bytes]:
         examples.servo(wave),
         examples.labchart(wave) + examples.labchart(wave, 46000.6),
         examples.pb840(wave, stamps=True),
+        examples.servo_tracker(wave),
+        examples.acqknowledge(wave),
+        examples.vscapture(wave.flow),
+        examples.table(wave, "#samplerate,25\n# paw: mbar\nVolume (mL),paw", time=None),
+        "t,flow,paw,n\n0,,\n" + "".join(f"{n}0,{n},,{n // 9}\n{n}1,,5,\n" for n in range(1, 40)),
     ]
     files = [text.encode() for text in texts]
     own = io.BytesIO()
@@ -54,7 +61,7 @@ def seeds() -> list[bytes]:
 def one_input(data: bytes) -> None:
     path = Path(FOLDER.name, "input")
     path.write_bytes(data)
-    for options in {OPTIONS[0], OPTIONS[len(data) % len(OPTIONS)]}:
+    for options in {InputOptions(), OPTIONS[len(data) % len(OPTIONS)]}:
         try:
             for item in open_source(path, options).items():
                 check(item)

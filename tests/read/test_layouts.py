@@ -84,6 +84,10 @@ def test_a_ventilator_that_starts_late(read, other):
     assert (result.source.start_clock, result.source.rejected_lines) == (START, 0)
 
 
+def test_misspelled_numbers_are_refused_in_split_rows_too(refusal):
+    assert "not a plain number" in refusal(FORMS["a channel a row"].replace(",-", ",("))
+
+
 def test_an_empty_column_is_named(refusal):
     assert "'flow' is empty" in refusal(HEADER + rows(lambda n: "{0},,{2}\n"))
 
@@ -200,6 +204,7 @@ def test_vscapture_in_two_files(read, refusal, blocks, tmp_path, counted):
     (tmp_path / "paw").write_text(examples.vscapture(mbar, counted, first=200))
     content = examples.vscapture(WAVE.flow, counted)
     assert "--pressure-file" in refusal(content)
+    assert "--pressure-file" in refusal("Bed 4\n" + content.replace("-0.8,", "#N/A,", 1))
     result = read(content, pressure_file=tmp_path / "paw")
     assert result.gaps == [(pytest.approx(2, abs=0.06), "rows_missing")]
     expected = np.array([WAVE.flow, WAVE.pressure])

@@ -5,6 +5,7 @@ if the file is not of its kind. The rest is the same as for any table.
 """
 
 import re
+from statistics import mode
 
 from ventsync.portable.core.table_text import POINT, count_filled, read_cell, split_cells
 from ventsync.portable.errors import InputError
@@ -12,12 +13,14 @@ from ventsync.read import columns
 from ventsync.read.layout import Layout, find_delimiter, is_data, read_names, typical_rows
 from ventsync.read.text import decode
 from ventsync.read.titles import stated_rate_hz
+from ventsync.read.units import fold
 
 Found = tuple[Layout, int] | None
 
 _PADDING = b' \t,;|"'  # what a spreadsheet adds to a line of one cell
 _SCALE = re.compile(rb"\W*(\w[^:]{0,40}?):? +scale: *(\S{1,30}) +unit: *([^\s,;|\"]{1,20})")
 _CHANNELS = re.compile(rb"(\d{1,3}) channels?")
+_UNIX_MS = re.compile(rb"[1-9](\D?\d{3}){4}([.,]0+)?")
 _VSCAPTURE = re.compile(rb'"?\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:\d\d')
 
 
@@ -31,10 +34,10 @@ def servo_tracker(lines: list[bytes], only: columns.Role | None) -> Found:
     body = lines[(header_at or 0) + 1 :]
     delimiter = find_delimiter(body) or b"\t"
     names = read_names(split_cells(lines[header_at or 0], delimiter))
-    scales = {}
+    keys, scales = list(map(fold, names)), {}
     for name, scale, unit in (match.groups() for match in stated):
-        if decode(name) in names:
-            field = names.index(decode(name))
+        if (key := fold(decode(name))) in keys:
+            field = keys.index(key)
             scales[field] = read_cell(scale.replace(b",", b"."), POINT)
             names[field] += f" ({decode(unit)})"
     flows = columns.candidates(names, columns.FLOW)
@@ -50,7 +53,9 @@ def servo_tracker(lines: list[bytes], only: columns.Role | None) -> Found:
     rows = typical_rows(body, delimiter)
     layout = Layout(delimiter, names, rows, len(names), scales=scales, missing=9999.0)
     layout.time_column = stamp + 1
-    layout.phase_column = next((at for at, name in enumerate(names, 1) if "Phase" in name), None)
+    layout.phase_column = next(
+        (at for at, name in enumerate(names, 1) if "phase" in fold(name)), None
+    )
     return layout, header_at + 1
 
 
@@ -87,15 +92,21 @@ def acqknowledge(lines: list[bytes], only: columns.Role | None) -> Found:
 
 def vscapture(lines: list[bytes], only: columns.Role | None) -> Found:
     """One curve, with no header: the clock, perhaps a count of milliseconds, value and state."""
-    first = next((at for at, line in enumerate(lines[:50]) if line.strip(_PADDING)), 0)
-    delimiter = find_delimiter(lines) if _VSCAPTURE.match(lines[first]) else None
-    if delimiter is None:
+    first = next((at for at, line in enumerate(lines[:50]) if _VSCAPTURE.match(line)), None)
+    delimiter = None if first is None else find_delimiter(lines)
+    if first is None or delimiter in (None, b" "):
         return None
+    assert delimiter
     rows = typical_rows(lines, delimiter)
-    numbers = [cell for cell in rows[0][1:] if is_data([cell, cell])]
-    counted = len(numbers) == 2 and all(re.fullmatch(rb"\d{9,}", row[1]) for row in rows)
-    if len(numbers) != 1 + counted or count_filled(rows[0]) > len(numbers) + 2:
+    above = [read_names(split_cells(line, delimiter)) for line in lines[:first]]
+    counted = mode(bool(_UNIX_MS.fullmatch(row[1])) for row in rows)
+    numbers = 1 + counted
+    if mode(sum(is_data([cell, cell]) for cell in row[1:]) for row in rows) > numbers:
         return None
+    if not numbers < max(map(count_filled, rows)) <= numbers + 2:
+        return None
+    if any(len(names) > numbers and columns.header_score(names) > 2 for names in above):
+        return None  # a table with names of its own
     if only is None:
         raise InputError(columns.ONE_CURVE)
     value = "Pressure (mbar)" if only is columns.PRESSURE else "Flow"

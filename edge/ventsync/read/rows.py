@@ -65,7 +65,9 @@ class Rows:
         if len(failed) <= allowed:
             return
         stride = len(failed) // _ROWS_LOOKED_AT + 1
-        faults = [(row, fault) for row in failed[::stride].tolist() if (fault := self._fault(row))]
+        # In pairs, since flow and pressure may take turns.
+        looked_at = failed[np.arange(len(failed)) // 2 % stride == 0].tolist()
+        faults = [(row, fault) for row in looked_at if (fault := self._fault(row))]
         if len(faults) * stride > allowed:
             row, fault = faults[0]
             line = self._line + self._block.count(b"\n", 0, self._offsets[row])

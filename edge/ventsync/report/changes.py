@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ventsync.report.columns import Columns, where
+from ventsync.report.columns import Columns, where, with_column
 from ventsync.report.findings import Findings
 from ventsync.report.steps import find_steps
 
@@ -79,8 +79,7 @@ def _reported(findings: Findings) -> Iterator[Altered]:
 def _inferred(findings: Findings) -> Iterator[Altered]:
     if not len(findings.breaths["start_s"]):
         return
-    names = ("start_s", "te_s", "tvi_ml", "pip_cmh2o", "peep_cmh2o", "control")
-    breaths = {name: findings.breaths[name] for name in names}
+    breaths = findings.breaths
     known = np.isfinite(
         breaths["tvi_ml"] * 0 + breaths["pip_cmh2o"] * 0 + breaths["peep_cmh2o"] * 0
     )
@@ -88,6 +87,9 @@ def _inferred(findings: Findings) -> Iterator[Altered]:
     usable = findings.breaths["usable"] > 0
     lasting = np.convolve(np.pad(~usable, _LASTING_BREATHS, "reflect"), _SPAN, "valid") > 0.7
     breaths = where(breaths, known & (usable | lasting) & (breaths["tvi_ml"] > 0))
+    breaths = with_column(
+        breaths, "start_s", breaths["start_s"]
+    )  # kept, since it is searched often
     settled = where(breaths, breaths["te_s"] >= _SETTLED_TE_S)
     peeps = list(_peep_steps(settled))
     yield from peeps
@@ -101,8 +103,8 @@ def _inferred(findings: Findings) -> Iterator[Altered]:
 def _around(breaths: Columns, name: str, time_s: float) -> tuple[float, float]:
     place = int(np.searchsorted(breaths["start_s"], time_s))
     sides = (
-        breaths[name][max(place - _NEAR_BREATHS, 0) : place],
-        breaths[name][place:][:_NEAR_BREATHS],
+        where(breaths, slice(max(place - _NEAR_BREATHS, 0), place))[name],
+        where(breaths, slice(place, place + _NEAR_BREATHS))[name],
     )
     before, after = (float(np.median(side)) if len(side) else np.nan for side in sides)
     return before, after

@@ -140,13 +140,13 @@ class Table:
         """In order of time."""
         rows = slice(len(self._cells[self._time]))
         times_s = np.frombuffer(self._cells[self._time])
-        if (times_s[1:] < times_s[:-1]).any():
-            order = np.argsort(times_s, kind="stable")
-            del times_s
-            for name, cells in self._cells.items():
-                self._cells[name] = array(cells.typecode)
-                self._cells[name].frombytes(
-                    np.frombuffer(cells, cells.typecode)[order].data.cast("B")
-                )
+        if (backwards := times_s[1:] < times_s[:-1]).any():
+            # Only the rows that have come since the last time need sorting.
+            end = int(backwards.argmax()) + 1
+            first = int(np.searchsorted(times_s[:end], times_s[end:].min(), "right"))
+            order = np.argsort(times_s[first:], kind="stable")
+            for cells in self._cells.values():
+                tail = np.frombuffer(cells, cells.typecode)[first:]
+                tail[:] = tail[order]
         readers = {name: partial(self._read, name, cells) for name, cells in self._cells.items()}
         return _View(readers, rows)

@@ -27,7 +27,7 @@ from ventsync.report.payload import payload
 from ventsync.report.stops import windows_of
 from ventsync.report.stretch import around, hours, stretch
 from ventsync.report.times import Clock, duration
-from ventsync.report.track import WINDOW_S
+from ventsync.report.track import WINDOW_S, in_windows
 from ventsync.report.trust import trust_line
 
 __all__ = ["MAX_BYTES", "content_security_policy", "render"]
@@ -87,8 +87,9 @@ def _window_bytes(contents: Contents, findings: Findings) -> Counter[int]:
     for block in contents.waveform.blocks + contents.effort.blocks:
         costs[block.window] += len(block.packed) * 4 // 3
     for times_s in (findings.breaths["start_s"], findings.events["time_s"]):
-        for window, rows in Counter((times_s // WINDOW_S).astype(int).tolist()).items():
-            costs[window] += 6 * rows
+        for part in np.array_split(times_s, 16):
+            windows, counts = np.unique((part // WINDOW_S).astype(int), return_counts=True)
+            costs.update(dict(zip(windows.tolist(), (6 * counts).tolist())))
     return costs
 
 
@@ -156,7 +157,7 @@ def _plots(contents: Contents, findings: Findings) -> dict[str, papers.Plot | No
 def _unstored_s(contents: Contents, findings: Findings) -> float:
     """Time in breaths whose waveform never came, as when a full card dropped the oldest."""
     stored = {block.window for block in contents.waveform.blocks} | contents.dropped_windows
-    is_stored = np.isin(findings.breaths["start_s"] // WINDOW_S, list(stored))
+    is_stored = in_windows(findings.breaths["start_s"], stored)
     return float(findings.breath_s[~is_stored].sum())
 
 

@@ -15,7 +15,7 @@ from ventsync.report.findings import Findings
 from ventsync.report.packing import pack
 from ventsync.report.stops import signature_of
 from ventsync.report.times import Clock
-from ventsync.report.track import WINDOW_S, Track
+from ventsync.report.track import Track, in_windows
 from ventsync.report.trends import trends
 from ventsync.report.wording import (
     KINDS,
@@ -52,9 +52,10 @@ def payload(
     """JSON that is safe inside a script element. Windows `left_out` keep only their trends."""
 
     def kept(columns: Columns, time_column: str) -> Columns:
-        return where(columns, ~np.isin(columns[time_column] // WINDOW_S, list(left_out)))
+        return where(columns, ~in_windows(columns[time_column], left_out))
 
-    known_events = where(findings.events, np.isin(findings.events["type"], list(KINDS)))
+    events = kept(findings.events, "time_s")
+    known_events = where(events, np.isin(events["type"], list(KINDS)))
     document = {
         "id": contents.fingerprint(),
         "signature": signature_of(contents.waveform),
@@ -90,7 +91,7 @@ def payload(
         "left_out": stretches(left_out, findings),
         "trends": trends(findings),
         "breaths": _table(kept(findings.breaths, "start_s"), _BREATH_STEPS),
-        "events": _table(kept(known_events, "time_s"), _EVENT_STEPS),
+        "events": _table(known_events, _EVENT_STEPS),
         "waveform": _track(contents.waveform, left_out),
         "effort": _track(contents.effort, left_out),
     }

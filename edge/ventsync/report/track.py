@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ventsync.report.packing import Floats, pack, unpack
 
@@ -103,6 +103,15 @@ class Track:
             pieces.append(rows[:, (times >= start_s) & (times <= end_s)])
             reached_s = block.end_s
         return np.concatenate(pieces, axis=1)
+
+
+def in_windows(times_s: Floats, windows: Collection[int]) -> NDArray[np.bool_]:
+    """For times in order. Unlike np.isin, it needs no copies of them."""
+    starts_s = np.array(list(windows), np.float64) * WINDOW_S
+    inside = np.zeros(len(times_s), np.bool_)
+    for first, last in np.searchsorted(times_s, (starts_s, starts_s + WINDOW_S)).T.tolist():
+        inside[first:last] = True
+    return inside
 
 
 def _window_of(time_s: float) -> int:

@@ -15,7 +15,7 @@ BLOCK_CELLS = 50_000
 
 def line(cells: Iterable[object]) -> bytes:
     texts = (re.sub(r'[\0-\x1f"]', " ", "" if cell is None else str(cell)[:200]) for cell in cells)
-    return "\t".join(texts).encode("utf-8", "replace") + b"\n"
+    return "\t".join(texts).replace("\N{MINUS SIGN}", "-").encode("utf-8", "replace") + b"\n"
 
 
 def header(names: Sequence[str], units: Sequence[str] = (), rate_hz: float | None = None) -> bytes:
