@@ -2,11 +2,13 @@
 
 Replays Puritan Bennett text at full speed, over and over, and reports memory and the size of the
 log (4 GB of disk for 30 days). Then it runs in real time, to count what reaches the card.
+With `--command report` or `--command export`, it gives that command's peak memory instead.
 """
 
 import argparse
 import itertools
 import re
+import resource
 import subprocess
 import sys
 import tempfile
@@ -34,6 +36,10 @@ def proc_number(process: subprocess.Popen[bytes], file: str, name: str) -> int:
     return int(re.findall(rf"^{name}:\s+(\d+)", text, re.MULTILINE)[0])
 
 
+def length_s(text: bytes) -> float:
+    return (text.count(b"\n") - text.count(b"BS") - text.count(b"BE")) / RATE_HZ
+
+
 def replay(
     folder: Path, texts: list[bytes], first_s: float, duration_s: float
 ) -> tuple[float, float, float]:
@@ -47,7 +53,7 @@ def replay(
             if signal_s < first_s:
                 first_mb = last_mb
             day = signal_s // DAY_S
-            signal_s += (text.count(b"\n") - text.count(b"BS") - text.count(b"BE")) / RATE_HZ
+            signal_s += length_s(text)
             if signal_s // DAY_S > day:
                 print(f"day {day + 1:.0f}: {last_mb:.1f} MB at most", file=sys.stderr)
             if signal_s >= duration_s:
@@ -55,6 +61,21 @@ def replay(
     if process.returncode:
         raise SystemExit("the monitor failed")
     return first_mb, last_mb, signal_s
+
+
+def command_mb(folder: Path, command: str, texts: list[bytes], duration_s: float) -> float:
+    out = folder / {"report": "month.html", "export": "month.edf"}[command]
+    line = [sys.executable, "-m", "ventsync", command, "-", "--out", str(out)]
+    signal_s = 0.0
+    with subprocess.Popen(line, stdin=subprocess.PIPE) as process:
+        assert process.stdin
+        for text in itertools.cycle(texts):
+            process.stdin.write(text)
+            if (signal_s := signal_s + length_s(text)) >= duration_s:
+                break
+    if process.returncode:
+        raise SystemExit(f"{command} failed")
+    return resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e6
 
 
 def sizes_mb(folder: Path) -> list[tuple[str, float]]:
@@ -82,10 +103,16 @@ def main() -> None:
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=float, default=30)
-    days = parser.parse_args().days
+    parser.add_argument("--command", choices=("report", "export"))
+    args = parser.parse_args()
+    days = args.days
     with tempfile.TemporaryDirectory() as name:
         folder, paths = Path(name), hours()
         texts = [path.read_bytes() for path in paths]
+        if args.command:
+            peak_mb = command_mb(folder, args.command, texts, days * DAY_S)
+            print(f"{args.command} of {days:g} days: {peak_mb:.0f} MB at most")
+            return
         first_mb, last_mb, signal_s = replay(folder, texts, DAY_S, days * DAY_S)
         growth = 100 * (last_mb / first_mb - 1)
         print(f"{signal_s / DAY_S:.1f} days of {paths[0].parent.name}")

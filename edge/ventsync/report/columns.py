@@ -133,7 +133,7 @@ class Table:
     def _read(self, name: str, cells: "array[Any]", rows: Rows) -> NDArray[Any]:
         stored = np.frombuffer(cells, cells.typecode)[rows]
         if name in self._words:
-            return np.array(list(self._words[name]), object)[stored]
+            return np.asarray(np.array(list(self._words[name]), object)[stored])
         return stored.astype(np.float64, copy=name != self._time)
 
     def columns(self) -> Columns:
