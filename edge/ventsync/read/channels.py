@@ -102,7 +102,7 @@ class Channels:
         reason = ""
         if not columns.is_known_by_name(column, role):
             reason = "because of its unit"
-        elif others and (role is FLOW or len(columns.candidates(names, role)) > 1):
+        elif others and (role is FLOW or columns.candidates(names, role) != [column]):
             reason = f"out of {others + 1} such columns"
         if reason and wanted is None:
             self._note(
