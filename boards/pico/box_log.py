@@ -7,7 +7,9 @@ if TYPE_CHECKING:
     from ventsync.portable.results import IndexPoint
 
 SUFFIX = ".v1.csv"  # the format's version
-HEADER = "time_s,state,ai_percent,breaths,events,ineffective_efforts,dominant_type,alarms,note\n"
+HEADER = (
+    "time_s,state,ai_percent,breaths,events,ineffective_efforts,dominant_type,alarms,note,weights\n"
+)
 MAX_UNSAVED_ROWS = 30
 NEARLY_FULL_BYTES = 64 * 1024
 
@@ -15,7 +17,8 @@ NEARLY_FULL_BYTES = 64 * 1024
 class Log:
     """No call raises for a full or broken flash, and nothing is ever deleted."""
 
-    def __init__(self, folder: str) -> None:
+    def __init__(self, folder: str, weights: str) -> None:
+        self._checksum = weights.split()[-1]
         self.failing = self.nearly_full = False
         self.unsaved: list[str] = []
         self._folder = folder
@@ -25,7 +28,15 @@ class Log:
     def add(self, point: "IndexPoint", state: str, alarms: "tuple[str, ...]", note: str) -> None:
         ai_percent = "%.1f" % point.ai_percent if state == "ok" else ""
         counts = "%d,%d,%d" % (point.breaths, point.events, point.ineffective_efforts)
-        cells = (state, ai_percent, counts, point.dominant_type, " ".join(alarms), note)
+        cells = (
+            state,
+            ai_percent,
+            counts,
+            point.dominant_type,
+            " ".join(alarms),
+            note,
+            self._checksum,
+        )
         self.unsaved.append("%d,%s\n" % (int(point.time_s), ",".join(cells)))
         del self.unsaved[:-MAX_UNSAVED_ROWS]
 

@@ -11,6 +11,7 @@ from machine import UART, WDT, Pin
 
 from ventsync.portable.alarm import catalog, link
 from ventsync.portable.alarm.annunciator import ACKNOWLEDGE, PAUSE, RESUME
+from ventsync.portable.core.weights import SETTING, open_weights
 from ventsync.portable.errors import SettingError
 from ventsync.portable.pipeline import Pipeline
 from ventsync.portable.settings import resolve
@@ -46,6 +47,7 @@ class Recording:
             self._driver = new_driver("pb840")
         try:
             settings = resolve(given.ANALYSIS)
+            open_weights(settings[SETTING])
         except SettingError as error:
             self._note_mistake(error)
             settings = resolve()
@@ -53,7 +55,7 @@ class Recording:
         self._pipeline = Pipeline(settings)
         self._clock = Clock()
         self._watch = link.LinkWatch(self._driver.max_silence_s, 0.0)
-        self._log = Log(given.LOG_DIR)
+        self._log = Log(given.LOG_DIR, self._pipeline.weights)
         self._line = (0, "")
         self._conditions: tuple[str, ...] = ()
         self._sound, self._long_presses = panel.sound, panel.long_presses

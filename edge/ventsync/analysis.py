@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from ventsync.log.tables import summary_document
 from ventsync.native.engine import new_pipeline
+from ventsync.portable.core.weights import SETTING
+from ventsync.portable.errors import SettingError
 from ventsync.portable.results import Update
 from ventsync.portable.settings import ANALYSIS
 from ventsync.read.joined import open_joined
@@ -56,7 +58,25 @@ def gather(updates: Iterable[Update]) -> Update:
 
 
 def changed_settings(settings: "Settings") -> "Settings":
-    return {key: value for key, value in settings.items() if value != ANALYSIS[key][0]}
+    """For results, which name no folder."""
+    changed = {key: value for key, value in settings.items() if value != ANALYSIS[key][0]}
+    return changed | {SETTING: Path(changed[SETTING]).name} if SETTING in changed else changed
+
+
+def settings_for(recorded: "Settings", given: "Settings | None") -> "Settings":
+    """A bedside recording brings the settings that it was made with, and `given` overrides them."""
+    settings = recorded | (given or {})
+    if (
+        settings.get(SETTING)
+        and SETTING not in (given or {})
+        and not Path(settings[SETTING]).exists()
+    ):
+        raise SettingError(
+            f"the recording was made with the weights {settings[SETTING]}, which are not here; "
+            f"give a copy with --set {SETTING}=FILE, or take ours with --set {SETTING}=",
+            SETTING,
+        )
+    return settings
 
 
 class FileRun:
@@ -71,8 +91,7 @@ class FileRun:
     ) -> None:
         self._paths = paths
         self.source = open_joined(paths, options)
-        # A bedside recording brings the settings that it was made with.
-        self.settings = self.source.settings | (settings or {})
+        self.settings = settings_for(self.source.settings, settings)
         self._pipeline = new_pipeline(self.settings, options.engine, keep_index)
 
     def updates(self) -> Iterator[Update]:

@@ -161,6 +161,21 @@ def test_it_syncs_by_itself_every_few_seconds(on_port, cable, log_dir):
     assert len(list(Recording(*list_recordings(log_dir)).rows("breaths.csv"))) >= 5
 
 
+def test_damaged_weights_raise_bad_settings_and_the_shipped_ones_work(
+    on_port, cable, log_dir, tmp_path
+):
+    (tmp_path / "site.weights").write_bytes(b"ventsync-weights 1")
+    on_port(settings=f"[ventsync]\nweights = '{tmp_path / 'site.weights'}'")
+    cable.send(pb_text(20))
+    wait_for(lambda: (read_status(log_dir) or {}).get("link") == "ok")
+    status = read_status(log_dir)
+    assert "bad_settings" in status["conditions"] and "site.weights is damaged" in json.dumps(
+        status
+    )
+    wait_for(lambda: list_recordings(log_dir))
+    assert Recording(*list_recordings(log_dir)).info["weights"].startswith("shipped ")
+
+
 def test_status_and_a_second_monitor(on_port, cable, log_dir, cli):
     done = cli("status", "--log-dir", log_dir)
     assert done.returncode == 3 and "NOT RUNNING" in done.stdout

@@ -8,6 +8,7 @@ import pytest
 from tests.boards.fake_pico import Pico
 from ventsync.native.engine import new_pipeline
 from ventsync.portable.alarm.patterns import A4, C4, F4, G4
+from ventsync.portable.core.weights import Weights
 from ventsync.portable.stream import Samples, floats
 from ventsync.portable.ventilators.pb840 import Pb840Driver
 from ventsync.simulate import chunks, demo_scenario
@@ -186,10 +187,12 @@ def test_a_long_loss_of_data_and_a_power_cut_each_start_a_new_file(pico):
 def test_version_1_of_the_log(pico):
     pico.power_on()
     pico.run(25)
+    checksum = Weights().name.split()[1]
     assert (pico.flash / "log" / "000001.v1.csv").read_text() == (
-        "time_s,state,ai_percent,breaths,events,ineffective_efforts,dominant_type,alarms,note\n"
-        "0,waiting,,0,0,0,,,power_on\n"
-        "0,no_data,,0,0,0,,no_data,\n"
+        "time_s,state,ai_percent,breaths,events,ineffective_efforts,dominant_type,alarms,note,"
+        "weights\n"
+        f"0,waiting,,0,0,0,,,power_on,{checksum}\n"
+        f"0,no_data,,0,0,0,,no_data,,{checksum}\n"
     )
 
 

@@ -49,20 +49,17 @@ def label(bed, rater, every):
 
 
 def test_from_a_folder_of_recordings_to_kappa_and_scores():
-    analyse, make_pages, score, *_ = re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL)
-    beds = ["bed1", "bed2"]
+    analyse, make_pages, score, finetune = re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL)
+    beds = ["bed1", "bed2", "bed3"]
     for folder in ("beds", "labels"):
         os.mkdir(folder)
     for seed, bed in enumerate(beds):
-        line = f"simulate --patient copd --minutes 8 --seed {seed} --format pb840 --out {bed}"
+        line = f"simulate --patient copd --minutes 6 --seed {seed} --format pb840 --out {bed}"
         assert main(line.split()) == 0
         shutil.copy(f"{bed}/waveform.txt", f"beds/{bed}.txt")
 
     shell(analyse + make_pages)
-    assert [row["input"] for row in rows("results/cohort.csv")] == [
-        "beds/bed1.txt",
-        "beds/bed2.txt",
-    ]
+    assert [row["input"] for row in rows("results/cohort.csv")] == [f"beds/{b}.txt" for b in beds]
     for bed in beds:
         label(bed, "ann", 1)
         label(bed, "bob", 2)
@@ -74,6 +71,9 @@ def test_from_a_folder_of_recordings_to_kappa_and_scores():
     assert float(ours["ineffective_effort"]["f1"]) > 0.8
     assert ours["late_cycling"]["recordings"] == "0"
     assert "reports/bed2.html#t=" in Path("scores/errors.html").read_text()
+
+    printed = shell(finetune.replace("--out", "--steps 10 --simulated 3 --out"))
+    assert "F1 after" in printed and "weights: site.weights " in printed
 
 
 def test_a_blind_page_is_the_same_whatever_the_methods_find():

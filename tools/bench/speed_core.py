@@ -20,6 +20,7 @@ from ventsync.native import core as native
 from ventsync.native.engine import new_parser
 from ventsync.portable.core import decay, deflection, gradient, measure, mechanics, network, stream
 from ventsync.portable.core.layout import LAYERS
+from ventsync.portable.core.weights import open_weights
 from ventsync.portable.settings import resolve
 from ventsync.portable.stream import BREATH_START, Samples
 
@@ -77,7 +78,7 @@ def _kernel_calls(samples: Samples) -> Iterator[tuple[str, Call, Call]]:
 
 def _layer_calls(breaths: int) -> Iterator[tuple[str, Call, Call]]:
     """Every layer of the network once for each breath. Its time does not depend on the values."""
-    weights = network.load_weights()
+    weights = open_weights().layers
     for name, inputs, outputs in LAYERS * breaths:
         rows, values = weights[name], list(range(inputs))
         buffers = ffi.from_buffer("uint8_t[]", b"".join(rows)), ffi.new("int16_t[]", values)

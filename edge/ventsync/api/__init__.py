@@ -13,6 +13,7 @@ from ventsync.api.replay import Files, Replay
 from ventsync.api.result import Analysis
 from ventsync.log import tables
 from ventsync.native.engine import new_pipeline, resolve_engine
+from ventsync.portable.core.weights import SETTING
 from ventsync.portable.errors import InputError, SettingError, VentsyncError
 from ventsync.portable.results import IndexPoint, Update
 from ventsync.portable.stream import BREATH_START, MAX_RATE_HZ, MIN_RATE_HZ, NO_NUMBER, Gap, Samples
@@ -36,6 +37,8 @@ def _plain_settings(settings: Mapping[str, Any] | None, ignore_markers: bool) ->
     if not isinstance(settings, Mapping | None):
         raise SettingError("settings must be a dictionary; load_settings() reads a file or preset")
     plain = {k: v.item() if hasattr(v, "item") else v for k, v in (settings or {}).items()}
+    if isinstance(path := plain.get(SETTING), str | os.PathLike) and path:
+        plain[SETTING] = os.path.abspath(path)
     return plain | {"breaths.use_marks": False} if ignore_markers else plain
 
 

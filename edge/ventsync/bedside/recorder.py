@@ -49,6 +49,7 @@ class Recorder:
                 "opened_clock": iso(opened_s),
                 "clock_set": wall.is_set,
                 **info,
+                "weights": self.pipeline.weights,
             },
             clock,
         )

@@ -24,6 +24,7 @@ from ventsync.evaluate.statistics import Confusion
 from ventsync.evaluate.sweep import CRITERIA, Grids, Sweep, narrowed, parse_grids, run_sweep
 from ventsync.log.tables import summary_text
 from ventsync.native.engine import resolve_engine
+from ventsync.portable.core.weights import SETTING, open_weights
 from ventsync.portable.errors import SettingError, VentsyncError
 from ventsync.portable.results import ASYNCHRONOUS_BREATH, EVENT_TYPES, METHODS
 from ventsync.write.atomic import write_text
@@ -175,6 +176,7 @@ def run(args: argparse.Namespace) -> int:
         rules = rules if args.method else replace(rules, methods=[sweep.method])
         (scores,) = score_all(cases, [settings], rules, args.jobs)
     document = outcome.evaluation_document(scores, args.tolerance_s, sweep)
+    document["weights"] = open_weights(settings.get(SETTING, "")).name
     document["skipped"] = study.skipped
     if study.comparisons:
         document["raters"] = raters.kappa_rows(study.comparisons)

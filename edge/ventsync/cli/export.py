@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import BinaryIO, cast
 
+from ventsync.analysis import settings_for
 from ventsync.cli.input_flags import add_input_flags, input_options
 from ventsync.cli.settings_flags import add_settings_flags, settings_from
 from ventsync.cli.summary_text import counted, printable
@@ -98,7 +99,7 @@ def _output(name: str, input_name: str) -> Iterator[BinaryIO]:
 
 def _write(file: BinaryIO, name: str, source: Source, args: argparse.Namespace) -> list[str]:
     start_clock = _start_clock(source, args)
-    pipeline = new_pipeline(source.settings | settings_from(args), args.engine)
+    pipeline = new_pipeline(settings_for(source.settings, settings_from(args)), args.engine)
     items = source.items()
     if name == "csv":
         write_csv(file, items, start_clock)

@@ -16,6 +16,7 @@ COMMANDS = {
     "report": "turn a recording into one HTML page",
     "simulate": "simulate a patient on a ventilator, with true labels",
     "evaluate": "score the methods against labels",
+    "finetune": "adapt the network to your own labelled recordings",
     "export": "write a recording as EDF+, CSV or ventMAP text",
     "status": "show what the running monitor is doing",
     "selftest": "walk through the lights, sounder, display, button, port and card",

@@ -1,11 +1,13 @@
 """The flags that say how to analyse, for every command that analyses files."""
 
 import argparse
+import os
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ventsync.config.presets import load_settings, preset_names
 from ventsync.native.engine import ENGINES
+from ventsync.portable.core.weights import SETTING, open_weights
 from ventsync.portable.errors import SettingError
 from ventsync.portable.settings import ANALYSIS, checked
 
@@ -52,7 +54,10 @@ def settings_from(args: argparse.Namespace) -> "Settings":
         key, equals, text = (part.strip() for part in request.partition("="))
         if not equals:
             raise SettingError(f"--set needs KEY=VALUE, such as chen.fdef_lpm=4, not {request!r}")
-        settings[key] = checked(key, _value(text), ANALYSIS)
+        settings[key] = checked(key, text if key == SETTING else _value(text), ANALYSIS)
     if args.ignore_markers:
         settings["breaths.use_marks"] = False
+    if settings.get(SETTING):
+        open_weights(settings[SETTING])  # refused once, and not for each of many recordings
+        settings[SETTING] = os.path.abspath(settings[SETTING])
     return settings

@@ -57,4 +57,4 @@ def summary_lines(name: str, summary: Mapping[str, Any]) -> list[str]:
     if summary["alarm_method"] == "ventilateview":
         percent = _percent(summary["methods"]["ventilateview"]["usable_ai_percent"])
         lines.append(f"  the alarm leaves out artefacts; without them, that AI is {percent}")
-    return lines
+    return [*lines, f"  weights: {summary['weights']}"]

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ventsync.config.ward import WARD
+from ventsync.portable.core.weights import SETTING, hold_weights
 from ventsync.portable.errors import SettingError
 from ventsync.portable.settings import ANALYSIS, checked, resolve
 from ventsync.portable.ventilators.registry import NAMES
@@ -75,6 +76,11 @@ def load(path: Path | None, forgiving: bool = False) -> tuple[Settings, str]:
     if path is None and not os.path.isfile(BOOT_FILE):
         return resolve(None, TABLE), ""
     overrides, mistakes = _read(path or BOOT_FILE, TABLE)
+    try:
+        if overrides.get(SETTING):
+            hold_weights(overrides[SETTING])
+    except SettingError as error:
+        mistakes.append(error)
     if mistakes and not forgiving:
         raise mistakes[0]
     spoilt = {mistake.key.partition(".")[0] for mistake in mistakes}
@@ -88,7 +94,10 @@ def _read(path: Path, table: Table) -> tuple[Settings, list[SettingError]]:
             data = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         return {}, [SettingError(f"{path}: {error.strerror}")]
-    return parse(data, str(path), table)
+    overrides, mistakes = parse(data, str(path), table)
+    if overrides.get(SETTING):
+        overrides[SETTING] = os.path.abspath(path.parent / os.path.expanduser(overrides[SETTING]))
+    return overrides, mistakes
 
 
 def parse(data: bytes, name: str, table: Table = TABLE) -> tuple[Settings, list[SettingError]]:

@@ -10,6 +10,7 @@ EXTRAS = {
     **dict.fromkeys(("openpyxl", "xlrd", "scipy", "h5py", "pyarrow", "wfdb"), "formats"),
     "matplotlib": "plot",
     "pandas": "notebook",
+    "autograd": "finetune",
     **dict.fromkeys(("paho", "cryptography", "flask", "werkzeug", "waitress"), "ward"),
 }
 

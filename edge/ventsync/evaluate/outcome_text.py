@@ -99,6 +99,8 @@ def evaluation_text(document: Row) -> str:
             "The two raters, by breaths that both reviewed. Methods are scored against the first."
         )
         parts += [title, _raters_text(raters)]
+    if any(row["method"] == "ventsync" for row in document["scores"]):
+        parts.append(f"The weights of method ventsync: {document['weights']}")
     if sweep := document.get("sweep"):
         best = [["", "best", "ROC area", "sensitivity %", "specificity %"]]
         best += [_best_cells(sweep, key) for key in sweep["best"]]

@@ -8,7 +8,7 @@ from struct import Struct
 from ventsync.native._native import ffi, lib
 from ventsync.portable.core.fields import FINDINGS, TICKS
 from ventsync.portable.core.layout import LAYERS
-from ventsync.portable.core.network import load_weights
+from ventsync.portable.core.weights import SETTING, open_weights
 from ventsync.portable.errors import VentsyncError
 
 TYPE_CHECKING = False
@@ -46,7 +46,7 @@ class Core:
 
     def __init__(self, settings: Settings, keep_effort: bool = False) -> None:
         # Buffers are named here, because a struct's pointers do not keep their memory alive.
-        layers = load_weights()
+        layers = open_weights(settings[SETTING]).layers
         weights = b"".join(row for name, _, _ in LAYERS for row in layers[name])
         if len(weights) != lib.VS_WEIGHT_COUNT:
             raise VentsyncError("the C engine was built from other sources: reinstall ventsync")

@@ -9,6 +9,7 @@ from ventsync.portable.alarm.index import FRESH_S, SlidingIndex
 from ventsync.portable.alarm.plausibility import Plausibility
 from ventsync.portable.core.fields import CLOSED_TICK, CUT, START_TICK, TICKS
 from ventsync.portable.core.units import RATE_HZ
+from ventsync.portable.core.weights import SETTING, open_weights
 from ventsync.portable.detect.alien import Alien
 from ventsync.portable.detect.breath import new_breath
 from ventsync.portable.detect.chen import Chen
@@ -48,6 +49,7 @@ class Pipeline:
         if core_class is None:
             from ventsync.portable.core.stream import Core as core_class
         self.settings = settings = resolve(settings)
+        self.weights = open_weights(settings[SETTING]).name
         self._core: Core = core_class(settings, keep_effort)
         self._keep_index = keep_index
         self._alien = Alien(settings)
@@ -119,6 +121,7 @@ class Pipeline:
         methods["elastance"]["negative_breaths"] = self._elastance.negative_breaths
         return {
             "engine": self.engine,
+            "weights": self.weights,
             "sample_rate_hz": self._rate_hz or None,
             "duration_s": round(self.time_s, 3),
             "usable_s": self._tally.usable_ticks / RATE_HZ,

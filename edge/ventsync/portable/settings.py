@@ -46,6 +46,7 @@ ANALYSIS: "Table" = {
     "ventsync.artefact_probability": (0.5, 0.0, 1.0),
     "ventsync.min_exhaled_fraction": (0.3, 0.0, 1.0),
     "ventsync.count_auto_triggers": (False,),
+    "ventsync.weights": ("",),
     "alarm.method": ("ventsync", ("ventsync", "ventilateview")),
     "alarm.window_s": (180, 180, 360),
     "alarm.ai_percent": (10.0, 1.0, 100.0),

@@ -7,9 +7,10 @@ from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ventsync.analysis import changed_settings, watched
+from ventsync.analysis import changed_settings, settings_for, watched
 from ventsync.log.recording import Recording
 from ventsync.native.engine import new_pipeline
+from ventsync.portable.core.weights import SETTING
 from ventsync.portable.detect import scope
 from ventsync.portable.stream import Gap, Samples
 from ventsync.read.joined import open_joined
@@ -43,7 +44,7 @@ def from_files(
     source = open_joined(paths, options)
     zero = in_zone(source.start_clock, zone)
     start_s, end_s = signal_times(start, end, zero)
-    settings = source.settings | settings
+    settings = settings_for(source.settings, settings)
     pipeline = new_pipeline(settings, options.engine, keep_index=True, keep_effort=True)
     # Only the names: folders often name patients.
     name = "standard input" if str(paths[0]) == "-" else paths[0].resolve().name
@@ -64,6 +65,7 @@ def from_files(
     contents.remarks += [
         "The recording was analysed for this report. Its alarms are those that a bedside monitor "
         "would have raised.",
+        f"The network's weights: {pipeline.weights}.",
         *_settings_remark(settings),
     ]
     contents.warnings += _rejected_warning(source.rejected_lines) + source.notes
@@ -89,7 +91,8 @@ def from_recording(
     for table, column in (("breaths", "start_s"), ("events", "time_s"), ("index", "time_s")):
         contents.add_rows(table, _until(recording.rows(f"{table}.csv", start_s), column, end_s))
 
-    pipeline = new_pipeline(settings, engine, keep_effort=True)
+    # Fine-tuning leaves the effort curve as it is, so a site's weights need not be at hand.
+    pipeline = new_pipeline(settings | {SETTING: ""}, engine, keep_effort=True)
     learn_from_s = max(0.0, start_s - _LEARNING_S)
     fed_s = 0.0
     for time_s, samples in recording.waveform(learn_from_s, end_s + 30):
@@ -108,6 +111,8 @@ def from_recording(
         "effort curve was estimated again from the logged waveform.",
         *_settings_remark(settings),
     ]
+    if weights := recording.info.get("weights"):
+        contents.remarks.append(f"The network's weights: {weights}.")
     if recording.info.get("source") == "simulation":
         contents.warnings.append("this recording is of a simulated patient")
     elif ventilator := recording.info.get("ventilator"):

@@ -19,7 +19,7 @@ _ALARMS = ("asynchrony", "effort_cluster", "cannot_judge")
 _TYPES = METHOD_TYPES["ventsync"]
 _COLUMNS = (
     *("input", "folder", "breaths", "ai_percent", "hours", "usable_fraction", "error"),
-    *("alarm_method", "format_version", "ventsync_version"),
+    *("alarm_method", "format_version", "ventsync_version", "weights"),
     *(f"{condition}_alarms" for condition in _ALARMS),
     *(f"{kind}_per_hour" for kind in _TYPES),
     *(f"{method}_ai_percent" for method in METHODS),
@@ -70,6 +70,7 @@ def figures(summary: Mapping[str, Any], medians: Mapping[str, float | None]) -> 
         "hours": round(duration_s / 3600, 4),
         "usable_fraction": round(min(usable_s / duration_s, 1.0), 3) if duration_s else None,
         "alarm_method": summary["alarm_method"],
+        "weights": summary["weights"],
         **{f"{condition}_alarms": summary["alarms"].get(condition, 0) for condition in _ALARMS},
         **{
             f"{kind}_per_hour": round(3600 * count / usable_s, 2) if usable_s else None

@@ -184,6 +184,7 @@ def _header(
     text_bytes: int,
     label: str,
     start: datetime | None,
+    weights: str,
 ) -> bytes:
     day, stated = "01.01.85", "X"
     if start and start.year in _YEARS:
@@ -191,6 +192,7 @@ def _header(
         stated = f"{start.day:02}-{month}-{start.year}"
     signature = f"{edf_file.EQUIPMENT} format-{edf_file.FORMAT_VERSION}"
     recording = f"Startdate {stated} X X {signature}" + f" {edf_file.MARKED}" * spool.marked
+    recording += f" weights-{weights.split()[-1]}" if weights else ""
     text = f"{0:<8}{_patient_code(label) + ' X X X':<80}{recording:<80}{day}"
     text += f"{start:%H.%M.%S}" if start else "00.00.00"
     text += f"{256 * 4:<8}{'EDF+C':<44}{records:<8}{spool.record_s:<8}{3:<4}"
@@ -231,7 +233,8 @@ def write_edf(
         limits = [min(each for each in _PHYSICAL_LIMITS if each >= most) for most in spool.largest]
         clock_bytes = len(f"+{records * spool.record_s}.123456\x14\x14\0")
         text_bytes = (clock_bytes + spool.longest_text + 1) // 2 * 2
-        file.write(_header(spool, records, limits, text_bytes, label, start_clock))
+        weights = pipeline.weights if "ventsync" in methods else ""
+        file.write(_header(spool, records, limits, text_bytes, label, start_clock, weights))
         file.writelines(spool.records(records, limits, text_bytes))
     if start_clock and start_clock.year not in _YEARS:
         return [f"EDF+ holds the years 1985 to 2084, so the date {start_clock.date()} was left out"]

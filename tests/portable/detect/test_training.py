@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ventsync.portable.core.network import WEIGHTS_PATH
+from ventsync.portable.core.weights import WEIGHTS_PATH
 
 pytest.importorskip("ventsync.native.core", reason="the C engine was not built")
 from tools.training import header, rules

@@ -1,5 +1,6 @@
 """Named sets of analysis settings, and settings files."""
 
+import json
 import os
 from pathlib import Path
 from typing import Any
@@ -36,6 +37,8 @@ def settings_toml(settings: dict[str, Any], comment: str) -> str:
             section = key.partition(".")[0]
             lines += ["", f"[{section}]"]
         value = settings[key]
-        text = f'"{value}"' if isinstance(value, str) else str(value).lower()
+        text = (
+            json.dumps(value, ensure_ascii=False) if isinstance(value, str) else str(value).lower()
+        )
         lines.append(f"{key.partition('.')[2]} = {text}")
     return "\n".join(lines) + "\n"

@@ -20,7 +20,7 @@ class Analyser:
 
     def __init__(self, settings: "Settings") -> None:
         self._settings = settings
-        self.efforts = EffortReader()
+        self.efforts = EffortReader(settings["ventsync.weights"])
         self._tau = Median(settings["alien.median_breaths"])
         self._a_diff = Median(settings["alien.median_breaths"])
         self._resistance = Median(settings["elastance.median_breaths"])

@@ -11,11 +11,12 @@ from ventsync.portable.core.bumps import find_bumps
 from ventsync.portable.core.describe import describe_bump, describe_effort, describe_plain
 from ventsync.portable.core.layout import BUMP_READINGS, OUTLINE_PARTS, READINGS
 from ventsync.portable.core.measure import measure
-from ventsync.portable.core.network import CONSTANT, LINEAR, ONE, layer, load_weights
+from ventsync.portable.core.network import CONSTANT, LINEAR, ONE, layer
 from ventsync.portable.core.outlines import Outlines
 from ventsync.portable.core.patient import Patient
 from ventsync.portable.core.skew import Skew
 from ventsync.portable.core.units import EFFORT, HISTORY, MAX_BREATH, buffer, mean
+from ventsync.portable.core.weights import open_weights
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -35,12 +36,12 @@ def _decode(outputs: "list[int]", table: "Sequence[tuple[str, float]]") -> "list
 
 
 class EffortReader:
-    def __init__(self) -> None:
+    def __init__(self, weights_path: str = "") -> None:
         self.patient = Patient()
         self._skew = Skew()
         self._outlines = Outlines()
         self._aligned = buffer(HISTORY + MAX_BREATH)
-        self._weights = load_weights()
+        self._weights = open_weights(weights_path).layers
         self._last_shape: list[int] = []
         self._usual_shape: list[int] = []
 

@@ -1,0 +1,1 @@
+"""Adapts the network of method `ventsync` to a site's own labelled recordings."""

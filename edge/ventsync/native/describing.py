@@ -1,0 +1,43 @@
+"""The C engine, also giving out what it showed the network, for those who train it."""
+
+from collections import deque
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ventsync.native._native import ffi
+from ventsync.native.core import Core
+
+if TYPE_CHECKING:
+    from ventsync.portable.core.stream import Row
+    from ventsync.portable.settings import Settings
+
+
+class Description(NamedTuple):
+    """The network's inputs for one breath, and for each bump of its effort curve."""
+
+    breath: NDArray[np.int16]
+    bump_ticks: NDArray[np.int16]
+    bumps: NDArray[np.int16]
+
+
+def _copied(cells: Any) -> NDArray[np.int16]:
+    return np.frombuffer(ffi.buffer(cells), np.int16).copy()
+
+
+class DescribingCore(Core):
+    """`described` gains an entry for each row, and the caller takes them out."""
+
+    def __init__(self, settings: "Settings") -> None:
+        super().__init__(settings)
+        self.described: deque[Description] = deque()
+        self._descriptions = ffi.new("vs_description[]", len(self._breaths))
+        self._output.descriptions = self._descriptions
+
+    def _drain(self, rows: "list[Row]") -> None:
+        for each in self._descriptions[0 : self._output.breath_count]:
+            ticks = _copied(each.bump_ticks)[: each.bump_count]
+            bumps = _copied(each.bumps).reshape(len(each.bumps), -1)[: each.bump_count].copy()
+            self.described.append(Description(_copied(each.breath), ticks, bumps))
+        super()._drain(rows)
