@@ -193,16 +193,18 @@ def test_a_monitor_that_hangs_is_started_again(pi):
     pi.wait("breaths in the new monitor", lambda: pi.status().get("breaths"), 5)
 
 
-def test_flashing_again_keeps_the_logs_and_the_host_key(pi, folder, recording):
+def test_flashing_again_keeps_the_logs_and_the_host_key(pi, folder, recording, cli):
     pi.cut_power()
     pi.card.flash(IMAGE)
     set_up_as_notepad_would(pi)
-    pi.card.put("ventsync.toml", b"[alarm]\r\nai_percent = 25\r\n")
+    pi.card.put("ventsync.toml", b"[alarm]\r\nai_percent = 25\r\n[log]\r\ncapture = 'wire'\r\n")
     start_monitoring(pi, recording)
+    wait_for_a_sync(pi)
     logs = pi.pull_logs(folder / "after-flashing")
     assert_kept(folder / "pulled" / logs[0].name, logs[0])
     settings = json.loads((logs[-1] / "recording.json").read_text())["settings"]
     assert settings["alarm.ai_percent"] == 25
+    assert cli("analyze", folder / "after-flashing" / "wire").returncode == 0
 
 
 def test_the_package_alone_runs_upgrades_and_is_removed_under_systemd(pi):
@@ -219,5 +221,5 @@ def test_the_package_alone_runs_upgrades_and_is_removed_under_systemd(pi):
     pi.wait("breaths", lambda: pi.status().get("breaths"), 5)
     pi.ssh("dpkg --purge ventsync", "root")
     assert pi.try_ssh("systemctl is-active ventsync").stdout == "inactive\n"
-    summary = json.loads(pi.ssh("cat /var/lib/ventsync/*/summary.json", "root"))
+    summary = json.loads(pi.ssh("cat $(ls /var/lib/ventsync/*/summary.json | tail -1)", "root"))
     assert summary["ended_by"] == "stop"

@@ -26,16 +26,16 @@ def converse(driver, data: bytes, wrap: Callable[[int, bytes], bytes]) -> bytes:
         now_s += STEPS_S[control % WRAPPED]
         kind = control // WRAPPED % 4
         for item in driver.feed(wrap(kind, body) if kind else body, now_s):
-            _check(item)
+            check(item)
         sent += driver.take_output()
         assert driver.status.isprintable() and len(driver.status) < 200
     sent += driver.farewell()
     for item in driver.feed(b"", now_s):
-        _check(item)
+        check(item)
     return sent
 
 
-def _check(item) -> None:
+def check(item) -> None:
     if isinstance(item, Samples):
         assert MIN_RATE_HZ <= item.rate_hz <= MAX_RATE_HZ
         assert len(item.flow_lpm) == len(item.pressure_cmh2o)

@@ -37,6 +37,9 @@ class Port:
         self.fd: int | None = None
         self.opened_s = 0.0
         self.driver = new_driver()
+        # Is told all that happens on the wire, in the words of a capture.
+        self.tap: Callable[[float, str, bytes], None] = lambda now_s, words, data: None
+        self._now_s = 0.0
         self._new_driver = new_driver
         self._note = note
         self._taken = taken
@@ -86,7 +89,8 @@ class Port:
         self.path, self._favourite = port_names.stable_name(path), path
         if path == self.wanted:
             self.wanted = self.path
-        self._line = (driver.baud, "N")
+        self._line, self._now_s = (0, ""), now_s
+        self.tap(now_s, "open", b"")
         self._follow_driver()
         self._note(f"opened {self.path}")
         return True
@@ -107,8 +111,10 @@ class Port:
         except OSError as error:
             self._lose(_why(error))
             return 0, []
+        self._now_s = round(now_s, 3)  # as a capture holds it
+        self.tap(self._now_s, "<", data)
         try:
-            items = self.driver.feed(data, now_s)
+            items = self.driver.feed(data, self._now_s)
             self._follow_driver()
             if self.driver.status != self._status:
                 self._status = self.driver.status
@@ -128,6 +134,9 @@ class Port:
         while self._is_readable(0.0) and time.monotonic() < deadline_s:
             items += self.exchange(True, time.monotonic())[1]
         deadline_s = time.monotonic() + wait_s
+        if self.fd is not None:
+            self._now_s = time.monotonic()
+            self.tap(self._now_s, "stop", b"")
         with contextlib.suppress(OSError):
             self._send(self.driver.farewell())
         while self.fd is not None and self.driver.closing and time.monotonic() < deadline_s:
@@ -140,6 +149,7 @@ class Port:
 
     def _send(self, data: bytes) -> None:
         if data and self.fd is not None:
+            self.tap(self._now_s, ">", data)
             # A full buffer means that nobody is listening. The driver's timeouts deal with that.
             with contextlib.suppress(BlockingIOError):
                 os.write(self.fd, data)
@@ -148,6 +158,7 @@ class Port:
         line = (self.driver.baud, self.driver.parity)
         if line != self._line and self._serial is not None:
             self._line = line
+            self.tap(self._now_s, f"line {line[0]} {line[1]}", b"")
             # A pseudo-terminal may refuse parity, and needs none.
             with contextlib.suppress(*_PORT_ERRORS):
                 self._serial.parity = line[1]

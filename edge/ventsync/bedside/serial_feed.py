@@ -2,10 +2,13 @@
 
 import select
 import time
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from ventsync.bedside.feed import Feed
 from ventsync.bedside.port import Port
+from ventsync.log.capture import Capture
 from ventsync.log.clock import LiveClock, SignalClock, WallClock
 from ventsync.log.waveform import Item
 from ventsync.native.engine import new_parser
@@ -48,13 +51,30 @@ class SerialFeed(Feed):
         self._watch = link.LinkWatch(self._main.driver.max_silence_s, time.monotonic())
         self._read_s = self._behind_until_s = 0.0
         self._settings_due_s = time.monotonic() + link.START_GRACE_S
+        self._settings = settings
+        self._capture: Capture | None = None
+
+    def capture_to(self, path: Path) -> None:
+        """Call it before the first read."""
+        self._capture = capture = Capture(path, self.notes.append)
+        settings = self._settings
+
+        def tap(number: int, now_s: float, words: str, data: bytes) -> None:
+            if words == "open":
+                baud = settings["ventilator.baud" if number == 1 else "ventilator.settings_baud"]
+                words += f" {settings['ventilator.name']} probe={settings['ventilator.probe']:d}"
+                words += f" baud={baud} parity={settings['ventilator.parity']}"
+            capture.add(number, now_s, words, data)
+
+        for number, port in enumerate(self._ports, 1):
+            port.tap = partial(tap, number)
 
     @property
     def port_problem(self) -> str:
         return "; ".join(port.problem for port in self._ports if port.problem)
 
     def read(self, timeout_s: float, hurry: bool = True) -> list[Item]:
-        now_s = time.monotonic()
+        now_s = round(time.monotonic(), 3)  # as a capture holds it
         if not hurry and now_s > self._behind_until_s:
             time.sleep(timeout_s)
             if now_s + timeout_s < self._read_s + EASY_INTERVAL_S:
@@ -68,7 +88,7 @@ class SerialFeed(Feed):
             port.open(now_s)
         fds = [port.fd for port in self._ports if port.fd is not None]
         readable = select.select(fds, [], [], timeout_s)[0]
-        self._read_s = now_s = time.monotonic()
+        self._read_s = now_s = round(time.monotonic(), 3)
         n_bytes, items = self._main.exchange(self._main.fd in readable, now_s)
         if n_bytes >= LARGE_READ_BYTES:
             self._behind_until_s = now_s + CATCH_UP_S
@@ -127,4 +147,7 @@ class SerialFeed(Feed):
         return LiveClock(wall)
 
     def close(self) -> list[Item]:
-        return [item for port in self._ports for item in port.close()]
+        items = [item for port in self._ports for item in port.close()]
+        if self._capture is not None:
+            self._capture.close()
+        return items

@@ -3,6 +3,7 @@
 import argparse
 import io
 import math
+import os
 import signal
 import sys
 from pathlib import Path
@@ -44,6 +45,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--ignore-markers", action="store_true", help="find breaths from flow and pressure alone"
     )
+    parser.add_argument(
+        "--capture",
+        metavar="FILE",
+        help="also record the port's raw bytes, which can hold a patient's name",
+    )
     add_ventilator_flags(parser)
     add = parser.add_argument_group("without a ventilator").add_argument
     add("--replay", metavar="FILE", help="play a file, or a recording's folder")
@@ -79,6 +85,8 @@ def run(args: argparse.Namespace) -> int:
     is_live = sources in ([], ["port"])
     if is_live and (args.speed or args.minutes):
         raise SettingError("--speed and --minutes are for --replay and --simulate")
+    if args.capture and not is_live:
+        raise SettingError("--capture records a port, so it is not for --replay or --simulate")
     at_bedside = is_live or args.board == "pi"
     settings, problem = load_settings(args, forgiving=at_bedside)
     engine = resolve_engine(args.engine)
@@ -135,12 +143,24 @@ def _stop_on_signals(monitor: Monitor) -> None:
 def _ventilator(settings: dict[str, Any], args: argparse.Namespace) -> tuple[Feed, str]:
     from ventsync.bedside.serial_feed import SerialFeed
 
+    problems = []
     try:
-        return SerialFeed(settings), ""
+        feed = SerialFeed(settings)
     except SettingError as error:
         if args.settings_port:
             raise
-        return SerialFeed(settings | {"ventilator.settings_port": ""}), str(error)
+        feed = SerialFeed(settings | {"ventilator.settings_port": ""})
+        problems.append(str(error))
+    try:
+        if args.capture:
+            feed.capture_to(Path(args.capture))
+        elif settings["log.capture"]:
+            feed.capture_to(Path(settings["log.dir"], os.path.expanduser(settings["log.capture"])))
+    except SettingError as error:
+        if args.capture:
+            raise
+        problems.append(str(error))
+    return feed, "; ".join(problems)
 
 
 def _playback(settings: dict[str, Any], args: argparse.Namespace) -> Feed:

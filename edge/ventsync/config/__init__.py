@@ -34,6 +34,7 @@ BEDSIDE: Table = {
     "log.min_free_mb": (200.0, 1.0, 100_000.0),
     "log.new_recording_after_s": (600.0, 30.0, 86400.0),
     "log.episode_reports": (True,),
+    "log.capture": ("",),
     "panel.sounder": ("passive", ("passive", "pwm", "active", "none")),
     "panel.pause_s": (120.0, 10.0, 120.0),
     "panel.gpio_chip": ("",),

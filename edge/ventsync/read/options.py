@@ -10,7 +10,7 @@ from ventsync.portable.stream import MIN_RATE_HZ
 from ventsync.read import units
 
 MAX_FILE_RATE_HZ = 20_000.0  # what is too fast for the pipeline is averaged down
-FORMATS = ("pb840", "csv", "servo-u", "labchart", "edf")
+FORMATS = ("pb840", "csv", "servo-u", "labchart", "edf", "capture")
 FLOW_SIGNS = ("positive", "negative")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 

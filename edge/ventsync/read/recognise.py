@@ -3,6 +3,7 @@
 import re
 from typing import TYPE_CHECKING
 
+from ventsync.log.capture import MAGIC
 from ventsync.portable.errors import InputError
 from ventsync.read.byte_stream import ByteStream
 from ventsync.read.options import InputOptions
@@ -43,6 +44,8 @@ _CONVERTED = {
 
 def _text_format(head: bytes) -> str:
     start = head[:16384]
+    if re.match(rb"(\s|#.*\n)*" + MAGIC, start):
+        return "capture"
     if _SERVO.search(start):
         return "servo-u"
     if _LABCHART.search(start):
@@ -78,6 +81,10 @@ def choose_reader(stream: ByteStream, options: InputOptions, only: "Role | None"
         return EdfReader(stream, options)
     if name == "pb840":
         return Pb840Reader(text, options)
+    if name == "capture":
+        from ventsync.read.capture_file import CaptureReader
+
+        return CaptureReader(text, options)
     if name == "servo-u":
         from ventsync.read.servo_file import ServoReader
 
