@@ -33,6 +33,7 @@ void vs_analyse(vs_core *core, int n, vs_breath *breath, vs_finding *findings) {
                                            &breath->deflection, findings);
     findings += (int)breath->findings;
     breath->findings += vs_read_efforts(core, n, breath, findings);
+    vs_measure_physiology(core, breath);
     vs_mechanics mechanics;
     vs_fit_mechanics(flow, pressure, ti, breath->shape.peep_cmh2o, &mechanics);
 

@@ -72,6 +72,13 @@ int vs_read_efforts(vs_core *core, int n, vs_breath *breath, vs_finding *finding
 /* Writes the breath's effort curve, with its resting level at zero. */
 void vs_effort_curve(const vs_core *core, int n, double *effort);
 
+enum { VS_TERM_INSP_FLOW, VS_TERM_EXP_FLOW, VS_TERM_VOLUME, VS_TERM_ACCELERATION, VS_TERM_PRESSURE };
+
+/* These three take the breath that the patient last remembered. */
+void vs_fit_lung(vs_core *core, int sound, int passive);
+double vs_pressure_time_product(const vs_lung *lung, int first_tick, int ti);
+void vs_measure_physiology(vs_core *core, vs_breath *breath);
+
 /* Measures the n ticks that follow the history in the core's buffer. */
 void vs_analyse(vs_core *core, int n, vs_breath *breath, vs_finding *findings);
 

@@ -29,6 +29,8 @@
 
 #define VS_INTERVALS 12        /* breaths remembered, to recognise the ventilator's timer */
 #define VS_OUTLINES 10         /* breaths remembered, to compare the next one with */
+#define VS_LUNG_PARTS 88       /* of 0.1 s: as much of a breath as the lung is fitted to */
+#define VS_LUNG_TERMS 5        /* of the equation of motion, pressure included */
 #define VS_LAGS 19             /* tried between flow and pressure */
 
 /* Results hold doubles only, so that a binding can unpack them as plain rows. NaN is a
@@ -80,6 +82,12 @@ typedef struct {
     double excess_cmh2o;  /* the most effort, around cycling, beyond the quietest recent breath's */
 } vs_view;
 
+/* What a breath says of the patient's lung and work. docs/formats.md defines each. */
+typedef struct {
+    double compliance_ml_cmh2o, resistance_cmh2o_s_l, driving_cmh2o, plateau_cmh2o;
+    double ptp_cmh2o_s, power_j_min, end_exp_flow_lpm, mean_pressure_cmh2o, leak_percent;
+} vs_physiology;
+
 /* The network's inputs for one breath, in units of 1/256. */
 typedef struct {
     int16_t breath[VS_SHAPE_INPUTS];
@@ -108,6 +116,7 @@ typedef struct {
     double median_auc_edrs_cmh2o_l;
     vs_view view;
     double reading[VS_READING_UNITS]; /* what the network makes of it, at the VS_OUT_ places */
+    vs_physiology physiology;
 } vs_breath;
 
 typedef struct {
@@ -204,8 +213,21 @@ typedef struct {
 } vs_comparison;
 
 typedef struct {
+    int breaths, count;
+    double fit[VS_LUNG_TERMS], products[VS_LUNG_TERMS][VS_LUNG_TERMS];
+    double parts[VS_LUNG_PARTS][VS_LUNG_TERMS];
+} vs_lung;
+
+typedef struct {
+    int breaths;
+    double inhaled_ml, exhaled_ml, percent;
+} vs_leak;
+
+typedef struct {
     vs_config config;
     vs_patient patient;
+    vs_lung lung;
+    vs_leak leak;
     vs_skew skew;
     vs_outlines outlines;
     vs_comparison comparison;

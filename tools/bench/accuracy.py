@@ -4,6 +4,8 @@ import argparse
 
 from tools.bench import (
     ROOT,
+    accuracy_changes,
+    accuracy_estimates,
     accuracy_patients,
     accuracy_published,
     accuracy_real,
@@ -21,6 +23,8 @@ PARTS = {
     "textbook": accuracy_simulated.textbook_cohort,
     "calm": accuracy_simulated.calm_cohort,
     "lung": accuracy_real.bench_lungs,
+    "estimates": accuracy_estimates.estimates,
+    "changes": accuracy_changes.inferred_changes,
     "ventmap": accuracy_real.against_ventmap,
     "marks": accuracy_real.against_marks,
     "patients": accuracy_real.patients,

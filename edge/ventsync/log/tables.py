@@ -53,6 +53,15 @@ _BREATH_COLUMNS = {
     "clock": CLOCK,
     "mode": WORD,
     "unjudged": WORD,
+    "compliance_ml_cmh2o": 1,
+    "airway_resistance_cmh2o_s_l": 1,
+    "driving_cmh2o": 1,
+    "plateau_cmh2o": 1,
+    "ptp_cmh2o_s": 2,
+    "power_j_min": 1,
+    "end_exp_flow_lpm": 1,
+    "mean_pressure_cmh2o": 1,
+    "leak_percent": 1,
 }
 _EVENT_COLUMNS = {
     "time_s": 3,

@@ -76,6 +76,16 @@ class Breath(_Record):
     effort_cmh2o: float
     mode: str  # one of layout.MODES, or "" where it was not judged
     unjudged: str  # why it is not usable, or ""
+    # the lung and its work
+    compliance_ml_cmh2o: float
+    airway_resistance_cmh2o_s_l: float
+    driving_cmh2o: float
+    plateau_cmh2o: float
+    ptp_cmh2o_s: float
+    power_j_min: float
+    end_exp_flow_lpm: float
+    mean_pressure_cmh2o: float
+    leak_percent: float
 
 
 class Event(_Record):

@@ -28,6 +28,7 @@ _BREATHS: dict[str, float | str] = {
     "missing_s": 0.0,
     "usable": 1.0,
     "control": "",
+    "mode": "",
     "trigger": "",
 }
 _EVENTS: dict[str, float | str] = {

@@ -7,6 +7,7 @@ from ventsync.portable.core.gradient import count_segments
 from ventsync.portable.core.measure import measure
 from ventsync.portable.core.mechanics import fit_mechanics
 from ventsync.portable.core.median import Median
+from ventsync.portable.core.physiology import Physiology
 from ventsync.portable.core.units import HISTORY, NAN
 
 TYPE_CHECKING = False
@@ -21,6 +22,7 @@ class Analyser:
     def __init__(self, settings: "Settings") -> None:
         self._settings = settings
         self.efforts = EffortReader(settings["ventsync.weights"])
+        self._physiology = Physiology()
         self._tau = Median(settings["alien.median_breaths"])
         self._a_diff = Median(settings["alien.median_breaths"])
         self._resistance = Median(settings["elastance.median_breaths"])
@@ -35,12 +37,15 @@ class Analyser:
         return median if median > 0.0 else 0.0
 
     def analyse(
-        self, flow: "Signal", pressure: "Signal", lost_ticks: int
+        self, flow: "Signal", pressure: "Signal", lost_ticks: int, cut: bool
     ) -> "tuple[tuple[float, ...], list[Finding]]":
         """The fields of vs_breath from `shape` on. Both signals begin with the history."""
         settings = self._settings
         shape = measure(flow[HISTORY:], pressure[HISTORY:])
         reading, efforts = self.efforts.read(flow, pressure, shape)
+        patient, aligned = self.efforts.patient, self.efforts.aligned[: len(flow)]
+        complete = not lost_ticks and not cut
+        physiology = self._physiology.measure(patient, aligned, pressure, shape, reading, complete)
         flow, pressure = flow[HISTORY:], pressure[HISTORY:]
         ti, _, peak, peak_insp_lpm, peak_exp_lpm, _, _, pip_cmh2o, peep_cmh2o = shape
         smoothing = settings["alien.smoothing_samples"]
@@ -60,4 +65,4 @@ class Analyser:
         auc_edrs = pressure_term - self._patient_resistance(whole * resistance) * flow_term
         elastance = (resistance, auc_edrs, self._edrs.add(whole * auc_edrs))
         published = segments + (tau_s, a_diff_ml) + medians + deflection + elastance
-        return shape + published + reading, findings + efforts
+        return shape + published + reading + physiology, findings + efforts

@@ -40,7 +40,7 @@ class EffortReader:
         self.patient = Patient()
         self._skew = Skew()
         self._outlines = Outlines()
-        self._aligned = buffer(HISTORY + MAX_BREATH)
+        self.aligned = buffer(HISTORY + MAX_BREATH)
         self._weights = open_weights(weights_path).layers
         self._last_shape: list[int] = []
         self._usual_shape: list[int] = []
@@ -57,7 +57,7 @@ class EffortReader:
         """The view and reading of vs_breath, and its findings. Signals include the history."""
         p, weights, n = self.patient, self._weights, len(pressure) - HISTORY
         self._skew.follow(raw_flow, pressure, raw_shape)
-        flow = self._aligned[: HISTORY + n]
+        flow = self.aligned[: HISTORY + n]
         self._skew.align(raw_flow, flow)
         shape = measure(flow[HISTORY:], pressure[HISTORY:])
         ti = shape[0]

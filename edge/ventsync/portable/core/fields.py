@@ -24,3 +24,4 @@ LEAD_S, OVERRUN_S, EFFORT_CMH2O = (
     _READING["overrun_s"],
     _READING["effort_cmh2o"],
 )
+PHYSIOLOGY = EXCESS_CMH2O + 1 + len(READINGS)  # the first of vs_physiology

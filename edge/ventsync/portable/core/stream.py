@@ -128,7 +128,7 @@ class Core:
         if self._open and self._lost < n:
             end = HISTORY + n
             fields, findings = self._analyser.analyse(
-                self._flow[:end], self._pressure[:end], self._lost
+                self._flow[:end], self._pressure[:end], self._lost, cut
             )
             head = (self.ticks - keep - n, self.ticks, n, self._lost, int(cut), self._number)
             effort = self._patient.effort_curve() if self._keep_effort else None

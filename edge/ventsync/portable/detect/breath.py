@@ -1,6 +1,6 @@
 """Turns a row of the core into a Breath."""
 
-from ventsync.portable.core.fields import AUC_EDRS
+from ventsync.portable.core.fields import AUC_EDRS, PHYSIOLOGY
 from ventsync.portable.core.units import NAN, RATE_HZ
 from ventsync.portable.detect.mode import VOLUME
 from ventsync.portable.results import Breath
@@ -18,6 +18,10 @@ def new_breath(number: int, origin_s: float, row: "tuple[float, ...]", mode: str
         insp_flow, insp_pressure, exp_flow, b.tau_s, b.a_diff_ml, _, _,
         _, b.fdef_lpm, b.pdef_cmh2o, b.resistance_cmh2o_s_l, b.auc_edrs_cmh2o_l,
     ) = row[: AUC_EDRS + 1]  # fmt: skip
+    (
+        b.compliance_ml_cmh2o, b.airway_resistance_cmh2o_s_l, b.driving_cmh2o, b.plateau_cmh2o,
+        b.ptp_cmh2o_s, b.power_j_min, b.end_exp_flow_lpm, b.mean_pressure_cmh2o, b.leak_percent,
+    ) = row[PHYSIOLOGY:]  # fmt: skip
     b.breath = number
     b.vent_breath = int(vent_number) if vent_number >= 0 else None
     b.start_s = origin_s + start / RATE_HZ
@@ -34,3 +38,13 @@ def new_breath(number: int, origin_s: float, row: "tuple[float, ...]", mode: str
     b.trigger = ""
     b.effort_cmh2o = NAN
     return b
+
+
+def withdraw_estimates(b: Breath) -> None:
+    """Of a breath that is not usable. A hold keeps its plateau, and a leak its size."""
+    b.compliance_ml_cmh2o = b.airway_resistance_cmh2o_s_l = b.ptp_cmh2o_s = NAN
+    b.power_j_min = b.end_exp_flow_lpm = NAN
+    if b.unjudged == "incomplete":
+        b.plateau_cmh2o = b.leak_percent = NAN
+    if b.plateau_cmh2o != b.plateau_cmh2o:
+        b.driving_cmh2o = NAN

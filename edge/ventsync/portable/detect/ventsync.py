@@ -8,6 +8,7 @@ from ventsync.portable import results
 from ventsync.portable.core import fields
 from ventsync.portable.core.units import EFFORT, NAN, RATE_HZ
 from ventsync.portable.detect.artefacts import Artefacts
+from ventsync.portable.detect.breath import withdraw_estimates
 from ventsync.portable.detect.mode import TIMED, VOLUME
 from ventsync.portable.detect.rhythm import Rhythm
 from ventsync.portable.detect.stacking import MAX_TE_S, is_stacked
@@ -74,6 +75,7 @@ class Ventsync:
         excused = last is not None and (stacked or opens_pair)
         if not b.usable or self._artefacts.judge(b, row, findings, following, excused, events):
             b.mode = ""
+            withdraw_estimates(b)
             return
         if following is not None:
             self._last = row
