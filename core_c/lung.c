@@ -5,14 +5,15 @@
 #include "internal.h"
 
 #define TERMS VS_LUNG_TERMS
-#define PART_TICKS 5
-#define EARLY_PARTS 8
+#define PART_TICKS 4
+#define EARLY_PARTS 10
 #define RELAXING_TICKS 15
-#define LEVEL_PARTS 3
+#define LEVEL_PARTS 4
 #define NOISE_CMH2O 0.2
 #define SMOOTH_WEIGHT 3.0
 #define PASSIVE_WEIGHT 200.0
 #define NETWORK_WEIGHT 60.0
+#define RATIO_WEIGHT 200.0
 #define INERTANCE_WEIGHT 100.0
 #define MEMORY_BREATHS 10
 
@@ -116,6 +117,9 @@ static void solve(vs_lung *lung, const vs_patient *p) {
         rows[i][i] += NETWORK_WEIGHT / (guesses[i] * guesses[i]);
         rows[i][VS_TERM_PRESSURE] += NETWORK_WEIGHT / guesses[i];
     }
+    rows[0][VS_TERM_INSP_FLOW] += RATIO_WEIGHT / (guesses[0] * guesses[0]);
+    rows[0][VS_TERM_EXP_FLOW] -= RATIO_WEIGHT / (guesses[0] * guesses[1]);
+    rows[1][VS_TERM_EXP_FLOW] += RATIO_WEIGHT / (guesses[1] * guesses[1]);
     rows[VS_TERM_ACCELERATION][VS_TERM_ACCELERATION] += INERTANCE_WEIGHT;
     for (int i = 0; i < VS_TERM_PRESSURE; i++) {
         /* Rounding could still take it to zero, on signals that no patient gives. */
@@ -148,10 +152,10 @@ void vs_fit_lung(vs_core *core, int sound, int passive) {
 }
 
 double vs_pressure_time_product(const vs_lung *lung, int first_tick, int ti) {
-    int first = first_relaxed(ti), last = lung->count - 2; /* the next effort may begin in those */
+    int first = first_relaxed(ti), last = lung->count - 3; /* the next effort may begin in those */
     if (last - first < 2) {
         first = 0;
-        last = 3;
+        last = 4;
     }
     double rest = 0.0, area = 0.0;
     for (int k = first; k < last; k++) {

@@ -29,7 +29,7 @@
 
 #define VS_INTERVALS 12        /* breaths remembered, to recognise the ventilator's timer */
 #define VS_OUTLINES 10         /* breaths remembered, to compare the next one with */
-#define VS_LUNG_PARTS 88       /* of 0.1 s: as much of a breath as the lung is fitted to */
+#define VS_LUNG_PARTS 100      /* of 80 ms: as much of a breath as the lung is fitted to */
 #define VS_LUNG_TERMS 5        /* of the equation of motion, pressure included */
 #define VS_LAGS 19             /* tried between flow and pressure */
 

@@ -42,7 +42,8 @@ VOLUME = {"control": "volume"}
         ({}, {"pip_cmh2o": 22}, {"support_cmh2o": ("20", "22")}),
         ({"pip_cmh2o": [15, 28]}, {"pip_cmh2o": [12, 28]}, {"support_cmh2o": ("15", "12")}),
         (VOLUME, VOLUME | {"tvi_ml": 450, "pip_cmh2o": 17}, {"tidal_volume_ml": ("500", "450")}),
-        (VOLUME, {}, {"mode": ("volume_control", "pressure_control")}),
+        (VOLUME, {}, {"mode": ("volume_control", "pressure_control_or_support")}),
+        ({"mode": "pressure_control"}, {"mode": "cpap"}, {"mode": ("pressure_control", "cpap")}),
     ],
 )
 def test_a_step_is_inferred(before, after, steps):

@@ -44,7 +44,10 @@ def test_first_screen(page):
     assert "12 events in 160 breaths and efforts; threshold 10%" in summary
     assert text_of(page, "finding") == "10 ineffective efforts"
     assert "Began about 09:05. Alarm 09:06 to 09:07, index up to 18%" in text_of(page, "began")
-    assert "No alarm, index 2%. Peak/PEEP 20/5 cmH₂O, 500 mL, 15/min" in text_of(page, "at-end")
+    assert (
+        "No alarm, index 2%. Pressure control or support, peak/PEEP 20/5 cmH₂O, 500 mL, 15/min"
+        in text_of(page, "at-end")
+    )
 
 
 def test_trends_hold_the_hand_worked_values(page):

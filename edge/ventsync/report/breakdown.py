@@ -1,10 +1,12 @@
 """The table by day and by mode."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ventsync.report.changes import modes_of
 from ventsync.report.columns import where
 from ventsync.report.findings import Findings
 from ventsync.report.overview import Tally, tally
@@ -12,7 +14,6 @@ from ventsync.report.packing import Floats
 from ventsync.report.times import Clock
 from ventsync.report.wording import mode_name
 
-_INFERRED = ["Not known", "Volume control (inferred)", "Pressure control or support (inferred)"]
 # A mode is inferred from the breaths of this long, since one breath's shape can mislead.
 _INFER_OVER_S = 300
 # A ventilator has a dozen modes. More names than this are line noise, and would swamp the table.
@@ -83,16 +84,15 @@ def groups(findings: Findings, clock: Clock) -> list[Group]:
 def _modes(findings: Findings) -> tuple[NDArray[np.intp], list[str]]:
     """Each breath's mode, as a place in a list of names.
 
-    Until the ventilator has named its mode, the way most breaths were controlled stands in.
+    Until the ventilator has named its mode, that of most breaths stands in.
     """
-    names = list(_INFERRED)
-    starts = findings.breaths["start_s"]
+    starts, of_breaths = findings.breaths["start_s"], modes_of(findings.breaths)
     stretch = ((starts - starts[0]) // _INFER_OVER_S).astype(np.intp)
-    volume, pressure = (
-        np.bincount(stretch, findings.breaths["control"] == control)[stretch]
-        for control in ("volume", "pressure")
-    )
-    modes = np.select([volume > pressure, pressure > 0], [1, 2]).astype(np.intp)
+    seen = [mode for mode, _ in Counter(of_breaths.tolist()).most_common(_MAX_MODES // 2) if mode]
+    names = ["Not known", *(f"{mode_name(mode)} (inferred)" for mode in seen)]
+    names = [name[0].upper() + name[1:] for name in names]
+    votes = [np.bincount(stretch, of_breaths == mode) for mode in seen]
+    modes = np.argmax([np.zeros(stretch[-1] + 1), *votes], axis=0)[stretch]
     changes = [
         (time_s, mode_name(value))
         for time_s, name, value in findings.vent_settings

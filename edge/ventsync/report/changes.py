@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ventsync.report.columns import Columns, where, with_column
 from ventsync.report.findings import Findings
@@ -12,11 +14,12 @@ from ventsync.report.steps import find_steps
 # Settings are changed one after another. Those this close together are one change.
 TOGETHER_S = 60.0
 _SETTLED_TE_S = 0.5  # a shorter expiration does not end at PEEP
+_MODE_LAG_S = 120.0
 _NEAR_BREATHS = 30
 _LASTING_BREATHS = 50
 _SPAN = np.full(2 * _LASTING_BREATHS + 1, 1 / (2 * _LASTING_BREATHS + 1))
 _LEAST_PEEP_CMH2O = 1.4
-_LEAST_SUPPORT_CMH2O = 1.4
+_LEAST_SUPPORT_CMH2O = 1.5
 _LEAST_VOLUME_RATIO = 1.06
 # What is inferred, and the settings by which a ventilator would have told of it.
 _REPORTED_AS = {
@@ -29,6 +32,8 @@ _REPORTED_AS = {
     ),
     "tidal_volume_ml": ("tidal_volume_ml",),
 }
+
+_BY_CONTROL = {"volume": "volume_control", "pressure": "pressure_control_or_support"}
 
 Altered = tuple[float, str, str, str]  # time_s, name, value before, value after
 
@@ -87,17 +92,41 @@ def _inferred(findings: Findings) -> Iterator[Altered]:
     usable = findings.breaths["usable"] > 0
     lasting = np.convolve(np.pad(~usable, _LASTING_BREATHS, "reflect"), _SPAN, "valid") > 0.7
     breaths = where(breaths, known & (usable | lasting) & (breaths["tvi_ml"] > 0))
-    breaths = with_column(
-        breaths, "start_s", breaths["start_s"]
-    )  # kept, since it is searched often
+    # Kept, since it is searched often.
+    breaths = with_column(breaths, "start_s", breaths["start_s"])
     settled = where(breaths, breaths["te_s"] >= _SETTLED_TE_S)
-    peeps = list(_peep_steps(settled))
-    yield from peeps
-    yield from _support_steps(where(breaths, breaths["control"] == "pressure"), settled)
-    yield from _volume_steps(where(breaths, breaths["control"] == "volume"))
-    for place, before, _ in find_steps((breaths["control"] == "volume") * 1.0, 0.5, 0.7):
-        modes = ("volume_control", "pressure_control")[:: 1 if before else -1]
-        yield float(breaths["start_s"][place]), "mode", modes[0], modes[1]
+    levels = [
+        *_peep_steps(settled),
+        *_support_steps(where(breaths, breaths["control"] == "pressure"), settled),
+        *_volume_steps(where(breaths, breaths["control"] == "volume")),
+    ]
+    for time_s, name, before, after in _mode_steps(where(breaths, modes_of(breaths) != "")):
+        # A mode takes many breaths to tell, so a step just before gives its time better.
+        near = [each for each in levels if -_MODE_LAG_S <= each[0] - time_s <= TOGETHER_S]
+        yield min([time_s, *(each[0] for each in near)]), name, before, after
+        if "proportional" in (before, after):  # in which no peak pressure is set
+            levels = [each for each in levels if each not in near or each[1] != "support_cmh2o"]
+    yield from levels
+
+
+def modes_of(breaths: Columns) -> NDArray[Any]:
+    """A log from before the `mode` column tells only whether volume or pressure was controlled."""
+    if (breaths["mode"] != "").any():
+        return breaths["mode"]
+    return np.array([_BY_CONTROL.get(control, "") for control in breaths["control"]], object)
+
+
+def _mode_steps(breaths: Columns) -> Iterator[Altered]:
+    modes = modes_of(breaths)
+    # CPAP is pressure support at a level of zero, so a step between the two is one of support.
+    names, codes = np.unique(
+        np.where(modes == "cpap", "pressure_support", modes), return_inverse=True
+    )
+    for place, before, after in find_steps(codes * 1.0, 0.2, 0.7):
+        sides = modes[max(place - _NEAR_BREATHS, 0) : place], modes[place : place + _NEAR_BREATHS]
+        told = [names[round(code)] for code in (before, after)]
+        told = ["cpap" if (side == "cpap").mean() > 0.5 else n for n, side in zip(told, sides)]
+        yield float(breaths["start_s"][place]), "mode", told[0], told[1]
 
 
 def _around(breaths: Columns, name: str, time_s: float) -> tuple[float, float]:

@@ -32,7 +32,7 @@ _BREATH_STEPS = {
     **dict.fromkeys(("start_s", "ti_s", "te_s"), 0.001),
     **dict.fromkeys(("breath", "tvi_ml", "tve_ml", "usable"), 1.0),
     **dict.fromkeys(("pip_cmh2o", "peep_cmh2o", "auc_edrs_cmh2o_l", "effort_cmh2o"), 0.1),
-    **dict.fromkeys(("control", "trigger"), None),
+    **dict.fromkeys(("control", "mode", "trigger"), None),
 }
 _EVENT_STEPS = {
     **dict.fromkeys(("time_s", "value", "threshold"), 0.001),

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from ventsync.portable.results import DOUBLE_TRIGGER, NAN
-from ventsync.report.changes import Change
+from ventsync.report.changes import Change, modes_of
 from ventsync.report.columns import Columns, median, where
 from ventsync.report.findings import Findings
 from ventsync.report.overview import Tally, tally
@@ -51,14 +51,16 @@ def stretch(findings: Findings, start_s: float, end_s: float) -> Stretch:
         float(findings.breath_s[usable].sum()),
         tally(breaths, events),
         {name: median(breaths[name]) for name in MEDIANS},
-        mode_name(findings.settings_at(end_s - 0.001).get("mode") or _usual_mode(breaths)),
+        mode_name(findings.settings_at(end_s - 0.001).get("mode", "")) or _usual_mode(breaths),
         median(events["size"][events["type"] == DOUBLE_TRIGGER]),
     )
 
 
 def _usual_mode(breaths: Columns) -> str:
-    volume = Counter(breaths["control"].tolist())["volume"]
-    return "volume_control" if volume > len(breaths["control"]) / 2 else ""
+    """Both kinds of breath, where there are two, as in SIMV."""
+    commonest = Counter(modes_of(breaths).tolist()).most_common(2)
+    shared = [mode for mode, count in commonest if mode and count >= len(breaths["mode"]) / 4]
+    return " and ".join(map(mode_name, shared))
 
 
 def hours(findings: Findings, clock: Clock) -> list[Stretch]:

@@ -94,7 +94,7 @@ def on_the_bench(resistance, compliance, effort_cmh2o, mode="psv", duration_s=12
 def test_effort_is_taken_into_account(resistance, compliance):
     chunk = on_the_bench(resistance, compliance, 10)
     found = medians(ventsync.analyze_arrays(chunk.flow_lpm, chunk.pressure_cmh2o, 50))
-    assert found["compliance_ml_cmh2o"] == pytest.approx(compliance, rel=0.15)
+    assert found["compliance_ml_cmh2o"] == pytest.approx(compliance, rel=0.2)
     assert found["airway_resistance_cmh2o_s_l"] == pytest.approx(resistance, rel=0.25)
     true_ptp = -chunk.pmus_cmh2o.sum() / 50 / len(chunk.efforts)
     assert found["ptp_cmh2o_s"] == pytest.approx(true_ptp, rel=0.3)

@@ -11,7 +11,7 @@ An equation that the last fit cannot satisfy shows real effort, and gets little 
 
 Where the curves say little, as on CPAP, the network's estimate stands. The fit fails where a lung
 is far from one compartment, as with flow limitation, or where the patient pushes all through
-expiration.
+expiration. An effort that relaxes as fast as the valve opens makes compliance read high.
 """
 
 from ventsync.portable.core.units import HISTORY, TICK_S, buffer
@@ -24,15 +24,16 @@ if TYPE_CHECKING:
 # The terms of a part. Inertance also takes up what is left of the sensors' skew.
 INSP_FLOW, EXP_FLOW, VOLUME, ACCELERATION, PRESSURE = range(5)
 TERMS = 5
-PART_TICKS = 5  # means over 0.1 s are blind to the ringing of valves
-EARLY_PARTS = 8  # before the breath's start
-MAX_PARTS = 88
+PART_TICKS = 4  # means over 80 ms are blind to the ringing of valves
+EARLY_PARTS = 10  # before the breath's start
+MAX_PARTS = 100
 RELAXING_TICKS = 15  # from cycling until most efforts are over
-LEVEL_PARTS = 3  # how far apart two parts of expiration are compared
+LEVEL_PARTS = 4  # how far apart two parts of expiration are compared
 NOISE_CMH2O = 0.2  # an equation that is off by this much has half its weight
 # Against 1 for a level expiration, which patients break more often than smoothness.
 SMOOTH_WEIGHT, PASSIVE_WEIGHT = 3.0, 200.0
 NETWORK_WEIGHT = 60.0  # as for an estimate that is good to 1 / sqrt(60), or 13%
+RATIO_WEIGHT = 200.0  # it knows the ratio of the two resistances better than either
 INERTANCE_WEIGHT = 100.0  # towards none, give or take 0.1 cmH2O s2/L
 MEMORY_BREATHS = 10
 
@@ -58,9 +59,9 @@ class Lung:
 
     def pressure_time_product(self, first_tick: int, ti: int) -> float:
         """The effort's area in cmH2O s, from a tick before the breath to the end of inspiration."""
-        first, last = _first_relaxed(ti), self._count - 2  # the next effort may begin in those two
+        first, last = _first_relaxed(ti), self._count - 3  # the next effort may begin in those
         if last - first < 2:
-            first, last = 0, 3
+            first, last = 0, 4
         rest = 0.0
         for k in range(first, last):
             rest += self._effort(self._part(k)) / (last - first)
@@ -135,6 +136,9 @@ class Lung:
         for i in range(ACCELERATION):
             rows[i * TERMS + i] += NETWORK_WEIGHT / (guesses[i] * guesses[i])
             rows[i * TERMS + PRESSURE] += NETWORK_WEIGHT / guesses[i]
+        rows[INSP_FLOW] += RATIO_WEIGHT / (guesses[0] * guesses[0])
+        rows[EXP_FLOW] -= RATIO_WEIGHT / (guesses[0] * guesses[1])
+        rows[TERMS + EXP_FLOW] += RATIO_WEIGHT / (guesses[1] * guesses[1])
         rows[ACCELERATION * TERMS + ACCELERATION] += INERTANCE_WEIGHT
         for i in range(PRESSURE):
             # Rounding could still take it to zero, on signals that no patient gives.

@@ -103,7 +103,8 @@ function breathDetails(breath) {
   if (!breath) return element("p.hint", "No breath at the chosen time.");
   const traits = [
     breath.trigger && `${breath.trigger}-triggered`,
-    breath.control && `${breath.control} control`,
+    breath.mode.replace("_", " ").replace("cpap", "CPAP") ||
+      (breath.control && `${breath.control} control`),
     !breath.usable && "not usable",
   ];
   const measure = ([name, key, decimals, unit]) =>
