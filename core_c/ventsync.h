@@ -82,7 +82,7 @@ typedef struct {
     double excess_cmh2o;  /* the most effort, around cycling, beyond the quietest recent breath's */
 } vs_view;
 
-/* What a breath says of the patient's lung and work. docs/formats.md defines each. */
+/* What a breath says of the patient's lung and work. docs/results.md defines each. */
 typedef struct {
     double compliance_ml_cmh2o, resistance_cmh2o_s_l, driving_cmh2o, plateau_cmh2o;
     double ptp_cmh2o_s, power_j_min, end_exp_flow_lpm, mean_pressure_cmh2o, leak_percent;

@@ -160,7 +160,7 @@ def test_the_cohort_table_sums_up_each_folder(analyze, here, manual):
     for name in ("tvi_ml", "te_s", "peep_cmh2o", "effort_cmh2o"):
         values = [float(each[name]) for each in breaths if each[name]]
         assert float(row[f"median_{name}"]) == pytest.approx(statistics.median(values))
-    assert set(list(row)[:10]) <= manual("formats")
+    assert set(list(row)[:10]) <= manual("results")
 
 
 def test_a_cohort_table_that_the_user_has_extended_is_theirs(analyze, here):

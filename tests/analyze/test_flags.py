@@ -13,12 +13,12 @@ READING = (
 )
 ANALYSIS = "engine ignore-markers config preset set"
 # Each group of flags, and the page that describes it.
-SHARED = [(READING, "files.md"), (ANALYSIS, "formats.md")]
+SHARED = [(READING, "input-files.md"), (ANALYSIS, "results.md")]
 FLAGS = {
-    "analyze": [("out join index json jobs", "formats.md"), *SHARED],
+    "analyze": [("out join index json jobs", "results.md"), *SHARED],
     "report": [("out label join from to max-mb reanalyze", "report.md"), *SHARED],
     "export": [
-        ("out format events label remove-labels shift-days remove-dates", "files.md"),
+        ("out format events label remove-labels shift-days remove-dates", "input-files.md"),
         *SHARED,
     ],
     "evaluate": [

@@ -45,7 +45,7 @@ SUMMARY_1 = {
     "notes": [],
     "changed_settings": {},
 }
-PAGE = Path(__file__).parents[2] / "docs/formats.md"
+PAGE = Path(__file__).parents[2] / "docs/results.md"
 
 
 @pytest.fixture(scope="module")

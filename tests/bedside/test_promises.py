@@ -67,9 +67,9 @@ def keys(sections):
 @pytest.mark.parametrize(
     ("command", "page", "names"),
     [
-        ("monitor", "operating", f"--board {ANALYSIS} {LOG} {VENTILATOR} {PLAYBACK}"),
-        ("status", "operating", f"--json {LOG}"),
-        ("selftest", "operating", f"--board --only --no-wait {LOG} {VENTILATOR}"),
+        ("monitor", "monitor", f"--board {ANALYSIS} {LOG} {VENTILATOR} {PLAYBACK}"),
+        ("status", "monitor", f"--json {LOG}"),
+        ("selftest", "monitor", f"--board --only --no-wait {LOG} {VENTILATOR}"),
         ("ward", "ward", "--config --listen --port --host --unit --broker-port --ca-path --beds "
                          + WARD_ACTIONS),
     ],
@@ -86,11 +86,11 @@ def test_settings(manual):
 
 
 def test_conditions(manual):
-    assert set(catalog.BY_NAME) == set(CONDITIONS.split()) <= manual("operating")
+    assert set(catalog.BY_NAME) == set(CONDITIONS.split()) <= manual("monitor")
 
 
 def test_status_fields(cli, tmp_path, manual):
     StatusFile(tmp_path).on_state(State(log_dir=str(tmp_path)))
     status = json.loads(cli("status", "--json", "--log-dir", tmp_path).stdout)
-    assert set(status) == set(STATUS_FIELDS.split()) <= manual("operating")
+    assert set(status) == set(STATUS_FIELDS.split()) <= manual("monitor")
     assert status["version"] == 1

@@ -1,6 +1,6 @@
 #!/bin/bash
 # Builds dist/ventsync-VERSION-arm64.img.xz and its checksum, around the arm64 package in dist/.
-# docs/image.md lists the settings.
+# docs/install.md lists the settings.
 set -euo pipefail
 here=$(dirname "$(readlink -f "$0")")
 # shellcheck source=boards/debian.sh

@@ -6,7 +6,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class State:
-    """Those fields that docs/operating.md lists are public: none may be renamed or removed."""
+    """Those fields that docs/monitor.md lists are public: none may be renamed or removed."""
 
     running: bool = True
     recording: str = ""

@@ -1,6 +1,6 @@
 """The text of the result files, shared by `ventsync analyze` and the bedside log.
 
-docs/formats.md describes every column. A number that is not known is an empty cell.
+docs/results.md describes every column. A number that is not known is an empty cell.
 """
 
 import json

@@ -44,7 +44,7 @@ class _Record:
 class Breath(_Record):
     """One breath, from the start of its inspiration to the start of the next.
 
-    A measurement that cannot be made is NaN. docs/formats.md describes each field.
+    A measurement that cannot be made is NaN. docs/results.md describes each field.
     """
 
     breath: int  # from 1

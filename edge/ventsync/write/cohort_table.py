@@ -1,4 +1,4 @@
-"""cohort.csv: a row for each input of `ventsync analyze`. docs/formats.md describes it."""
+"""cohort.csv: a row for each input of `ventsync analyze`. docs/results.md describes it."""
 
 import csv
 from bisect import bisect_left
