@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import json
+from importlib import resources
 
 import pytest
 
@@ -17,11 +18,11 @@ LOG = "--log-dir --config"
 VENTILATOR = "--port --ventilator --baud --parity --probe --settings-port"
 ANALYSIS = "--engine --ignore-markers"
 PLAYBACK = "--replay --simulate --seed --minutes --speed"
-WARD_ACTIONS = "set-up add-bed remove-bed add-reader add-user remove-user demo"
+WARD_ACTIONS = "set-up add-bed remove-bed add-reader add-user remove-user renew demo"
 
 SETTINGS = {
     "ventilator": "name port baud parity probe settings_port settings_baud",
-    "log": "dir min_free_mb new_recording_after_s episode_reports",
+    "log": "dir min_free_mb new_recording_after_s episode_reports capture",
     "panel": "sounder pause_s gpio_chip green_pin yellow_pin red_pin blue_pin sounder_pin "
     "button_pin lamps_active_low sounder_active_low pwm",
     "display": "type i2c_bus i2c_address upside_down",
@@ -29,8 +30,8 @@ SETTINGS = {
 }
 SERVER_SETTINGS = {
     "broker": "host port tls ca_file unit username password",
-    "store": "file retention_days waveform_hours",
-    "page": "listen port stale_s behind_https",
+    "store": "file retention_days waveform_hours min_free_mb",
+    "page": "listen port stale_s behind_https trusted_proxy time_zone",
 }
 STATUS_FIELDS = (
     "version monitor running pid log_dir recording folder time_s synced_s uptime_s clock clock_set "
@@ -65,24 +66,26 @@ def keys(sections):
 
 
 @pytest.mark.parametrize(
-    ("command", "page", "names"),
+    ("command", "names"),
     [
-        ("monitor", "monitor", f"--board {ANALYSIS} {LOG} {VENTILATOR} {PLAYBACK}"),
-        ("status", "monitor", f"--json {LOG}"),
-        ("selftest", "monitor", f"--board --only --no-wait {LOG} {VENTILATOR}"),
-        ("ward", "ward", "--config --listen --port --host --unit --broker-port --ca-path --beds "
-                         + WARD_ACTIONS),
+        ("monitor", f"--board --capture {ANALYSIS} {LOG} {VENTILATOR} {PLAYBACK}"),
+        ("status", f"--json {LOG}"),
+        ("selftest", f"--board --only --no-wait {LOG} {VENTILATOR}"),
+        ("ward", "--config --listen --port --host --unit --broker-port --ca-path --beds --finish "
+                 + WARD_ACTIONS),
     ],
     ids=["monitor", "status", "selftest", "ward"],
 )  # fmt: skip
-def test_flags(command, page, names, manual):
+def test_flags(command, names):
     flags = offered(importlib.import_module(f"ventsync.cli.{command}").add_arguments)
-    assert flags - offered(add_input_flags) == set(names.split()) <= manual(page)
+    assert flags - offered(add_input_flags) == set(names.split())
 
 
-def test_settings(manual):
+def test_settings():
     assert {*config.BEDSIDE, *WARD} == keys(SETTINGS)
-    assert set(SERVER) == keys(SERVER_SETTINGS) <= manual("ward")
+    assert set(SERVER) == keys(SERVER_SETTINGS)
+    template = (resources.files("ventsync.ward.broker") / "ward.toml").read_text("utf-8")
+    assert [key for key in SERVER if f"\n{key.partition('.')[2]} = " not in template] == []
 
 
 def test_conditions(manual):

@@ -25,6 +25,20 @@ from ventsync.write.results_folder import results_folder
 if TYPE_CHECKING:
     from ventsync.portable.settings import Settings
 
+EPILOG = """\
+examples:
+  ventsync analyze night.txt
+  ventsync analyze beds/*.txt --out results
+  ventsync analyze hour-*.txt --join --out results
+
+Results are put in place only when a whole recording has been analysed, so an error, a full disk or
+Ctrl-C leaves the folder as it was. An earlier result is replaced. The command stops rather than
+overwrite any other file, a table whose header you changed, or a bedside recording.
+
+A bad input does not stop the others. The exit status is 0 if every input was analysed, 1 if any
+failed, and 2 for a bad flag.
+"""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -39,10 +53,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         metavar="DIR",
         help="write breaths.csv, events.csv, summary.json and the other tables here; each of "
-        "several recordings gets a folder of its own, and a row in cohort.csv",
+        "several recordings gets a row in cohort.csv and a folder NAME, or NAME-2 if that is taken",
     )
     add("--join", action="store_true", help="read the files, in this order, as one recording")
-    add("--index", action="store_true", help="with --out, also write the AI of every second")
+    add(
+        "--index",
+        action="store_true",
+        help="with --out, also write index.csv, the asynchrony index of every second",
+    )
     add("--json", action="store_true", help="print each summary as one line of JSON")
     add_jobs_flag(parser)
     add_settings_flags(parser)

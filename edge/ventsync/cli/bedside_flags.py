@@ -24,19 +24,39 @@ _SETTING_OF_FLAG = {
 
 def add_log_flags(parser: argparse.ArgumentParser) -> None:
     default = f"{BOX_LOG_DIR} where that exists, else ~/ventsync-log"
-    parser.add_argument("--log-dir", metavar="DIR", help=f"default: {default}")
+    parser.add_argument("--log-dir", metavar="DIR", help=f"the log's folder (default: {default})")
     default = f"{config.BOOT_FILE} where that exists"
-    parser.add_argument("--config", type=Path, metavar="FILE", help=f"default: {default}")
+    parser.add_argument(
+        "--config", type=Path, metavar="FILE", help=f"the settings file (default: {default})"
+    )
 
 
 def add_ventilator_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the ventilator", "Each overrides its setting.").add_argument
-    add("--port", metavar="DEV", help="a device or a pattern; default: auto, a USB adapter")
-    add("--ventilator", metavar="NAME", help=", ".join(NAMES))
-    add("--baud", type=int, help="default: the protocol's own")
-    add("--parity", choices=("N", "E", "O"), help="default: the protocol's own")
-    add("--probe", action="store_true", default=None, help="let auto ask a silent ventilator")
-    add("--settings-port", metavar="DEV", help="a Puritan Bennett's second port")
+    add(
+        "--port",
+        metavar="DEV",
+        help="the serial port, as a device or a pattern (default: auto, which finds a USB adapter)",
+    )
+    add("--ventilator", metavar="NAME", help=f"the kind of ventilator: {', '.join(NAMES)}")
+    add("--baud", type=int, help="the baud rate (default: the protocol's usual one)")
+    add(
+        "--parity",
+        choices=("N", "E", "O"),
+        help="none, even or odd (default: the protocol's usual one)",
+    )
+    add(
+        "--probe",
+        action="store_true",
+        default=None,
+        help="let --ventilator auto send questions to a silent port; use it only on a Draeger or "
+        "a Servo",
+    )
+    add(
+        "--settings-port",
+        metavar="DEV",
+        help="a Puritan Bennett's second port, which gives its mode and settings",
+    )
 
 
 def load_settings(args: argparse.Namespace, forgiving: bool) -> tuple[dict[str, Any], str]:

@@ -36,34 +36,66 @@ MAX_PATIENTS = 10_000
 MAX_MINUTES = 1440
 _SAVED_MARK = "Found by ventsync evaluate"
 
+EPILOG = """\
+examples:
+  ventsync evaluate night.txt --truth labels.csv
+  ventsync evaluate bench.csv --pes-column Pes --out scores
+  ventsync evaluate --cohort 100 --method ventsync
+  ventsync evaluate --counts 481 3 235 3777
+  ventsync evaluate beds/*.txt --sweep chen --save-settings chen.toml
+
+Several recordings are pooled. One that has neither labels nor measured effort is left out, with a
+message. So is one that has a fault, and then the exit status is 1.
+"""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("files", nargs="*", type=Path, metavar="FILE", help="a recording, or a simulator's folder")
-    add("--join", action="store_true", help="read the files, in this order, as one recording")
-    add("--method", action="append", choices=METHODS, help="may be repeated (default: all)")
+    add(
+        "--join",
+        action="store_true",
+        help="read the files, in this order, as one recording; needs --truth or --pmus",
+    )
+    add(
+        "--method",
+        action="append",
+        choices=METHODS,
+        help="score only this method; may be repeated (default: all)",
+    )
     add(
         "--tolerance-s",
         type=float,
         default=TOLERANCE_S,
         metavar="S",
-        help="how far outside its label an event may lie (default: %(default)s)",
+        help="how many seconds outside its label an event may lie (default: %(default)s)",
     )
     add("--out", type=Path, metavar="DIR", help="write the tables and plots here")
     add(
         "--reports",
         action="store_true",
-        help="with --out, also a report on each recording, and errors.html with links into them",
+        help="with --out, also write reports/NAME.html for each recording, and errors.html with "
+        "links into them",
     )
-    add("--json", action="store_true", help="print the results as JSON")
+    add("--json", action="store_true", help="print the results, as in evaluation.json")
     add_jobs_flag(parser)
 
     add_truth_flags(parser)
 
     add = parser.add_argument_group("without recordings").add_argument
     add("--cohort", type=int, metavar="N", help="score on N randomised simulated patients")
-    add("--minutes", type=float, default=5.0, help="of each of them (default: %(default)g)")
-    add("--seed", type=int, default=FIRST_HELD_OUT_SEED, help="of the first (default: %(default)s)")
+    add(
+        "--minutes",
+        type=float,
+        default=5.0,
+        help="the length of each patient (default: %(default)g)",
+    )
+    add(
+        "--seed",
+        type=int,
+        default=FIRST_HELD_OUT_SEED,
+        help="the first patient's seed (default: %(default)s, where the held-out seeds begin)",
+    )
     add(
         "--counts",
         type=int,
@@ -72,17 +104,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="only work out the measures of a published table",
     )
 
-    add = parser.add_argument_group("ROC sweeps").add_argument
+    add = parser.add_argument_group(
+        "ROC sweeps",
+        "The search moves all constants together, and then one at a time for up to four rounds. Of "
+        "a whole method, it tries only the constants that bear on the type. It keeps a value that "
+        'no other one beats, and marks a constant that changes nothing with "no effect".',
+    ).add_argument
     add(
         "--sweep",
         action="append",
         metavar="WHAT",
         help="a method, a constant such as chen.fdef_lpm, or one with values: =2,4,8 or "
-        "=LOW:HIGH:COUNT; may be repeated",
+        "=LOW:HIGH:COUNT; may be repeated within one method",
     )
-    add("--sweep-type", choices=EVENT_TYPES, metavar="TYPE", help="the type of event to find")
-    add("--best-by", choices=CRITERIA, default=CRITERIA[0], help="default: %(default)s")
-    add("--save-settings", type=Path, metavar="FILE", help="write the best constants as TOML")
+    add(
+        "--sweep-type",
+        choices=EVENT_TYPES,
+        metavar="TYPE",
+        help="the type of event to find (default: ineffective_effort for chen, and otherwise "
+        "asynchronous_breath)",
+    )
+    add(
+        "--best-by",
+        choices=CRITERIA,
+        default=CRITERIA[0],
+        help="what to maximise; youden is sensitivity + specificity - 1 (default: %(default)s)",
+    )
+    add(
+        "--save-settings",
+        type=Path,
+        metavar="FILE",
+        help="write the best constants, and any other settings given, as a file for --config",
+    )
     add_settings_flags(parser)
     add_input_flags(parser)
 

@@ -24,15 +24,35 @@ from ventsync.write.export_ventmap import write_ventmap
 
 _FORMATS = {".edf": "edf", ".csv": "csv", ".txt": "ventmap"}
 
+EPILOG = """\
+examples:
+  ventsync export night.txt --out night.edf --events all
+  ventsync export night.txt --out shared.csv.gz --shift-days -412
+  ventsync export servo.txt --out - --format ventmap --remove-dates
+
+The input's own patient fields and comments are never copied. Breath numbers and the waveform
+remain, so an export could still be matched with its original.
+"""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("input", metavar="FILE_OR_RECORDING", help="- is standard input")
-    add("--out", required=True, metavar="FILE", help="NAME.gz is packed; - is standard output")
+    add(
+        "input",
+        metavar="FILE_OR_RECORDING",
+        help="a recorded file, a recording's folder, or - for standard input",
+    )
+    add(
+        "--out",
+        required=True,
+        metavar="FILE",
+        help="the file, which is written whole or not at all; NAME.gz is packed, and - is standard "
+        "output",
+    )
     add(
         "--format",
         choices=list(_FORMATS.values()),
-        help="default: by the ending of --out (.edf, .csv or .txt)",
+        help="the format to write (default: by the ending of --out, .edf, .csv or .txt)",
     )
     add(
         "--events",
@@ -42,14 +62,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "default: the method that drives the alarm",
     )
     label = parser.add_mutually_exclusive_group().add_argument
-    label("--label", metavar="TEXT", help="EDF+'s patient code; default: the input's name")
+    label(
+        "--label",
+        metavar="TEXT",
+        help="EDF+ patient code (default: the input's name, unless dates are moved or removed)",
+    )
     label(
         "--remove-labels",
         action="store_true",
         help="leave out the input's name, and the ventilator's mode and settings",
     )
     dates = parser.add_mutually_exclusive_group().add_argument
-    dates("--shift-days", type=int, default=0, metavar="N", help="move dates; may be negative")
+    dates(
+        "--shift-days",
+        type=int,
+        default=0,
+        metavar="N",
+        help="move dates by N days, which may be negative, and keep the time of day",
+    )
     dates("--remove-dates", action="store_true", help="leave out dates and clock times")
     add_settings_flags(parser)
     add_input_flags(parser)

@@ -34,6 +34,16 @@ FINETUNE_VERSION = 1
 MIN_LEARNED = 2  # recordings
 _RULES = Rules(["ventsync"], "c")
 
+EPILOG = """\
+examples:
+  ventsync finetune beds/*.txt --truth labels --out site.weights
+  ventsync analyze night.txt --set ventsync.weights=site.weights
+
+Each step learns equally from your recordings and from simulated patients. Where there is no label,
+the network is held to its old answers. The effort curve, the checks on each event and the published
+methods do not change. The command needs the C engine.
+"""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -44,15 +54,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="FILE",
-        help="those of the recordings that are only tested on (default: a random third)",
+        help="the recordings to test on and not learn from (default: a random third); use this to "
+        "keep all recordings of one patient on one side",
     )
-    add("--steps", type=int, default=300, help="of learning (default: %(default)s)")
+    add("--steps", type=int, default=300, help="how many steps to learn for (default: %(default)s)")
     add(
         "--simulated",
         type=int,
         default=150,
         metavar="N",
-        help="patients to mix in; a third as many others check the result (default: %(default)s)",
+        help="how many simulated patients to mix in; a third as many others check the result "
+        "(default: %(default)s)",
     )
     add("--json", action="store_true", help="print the results as JSON")
     add_jobs_flag(parser)

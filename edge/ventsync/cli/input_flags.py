@@ -9,27 +9,39 @@ from ventsync.read.options import DATE_ORDERS, FLOW_SIGNS, FORMATS, InputOptions
 
 def add_input_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
-        "reading files", "Needed only where a file leaves it open; ventsync then names the flag."
+        "reading files",
+        "Most files need none of these. If a file is ambiguous, ventsync stops and names the flag. "
+        "A COLUMN is a name, or a number that counts from 1.",
     )
     add = group.add_argument
-    add("--input-format", choices=FORMATS, help="default: recognised by content")
-    add("--encoding", metavar="NAME", help="of a text file, such as cp1251")
-    add("--rate", dest="rate_hz", type=float, metavar="HZ", help="samples per second")
-    column = "a name, or a number from 1"
-    add("--time-column", metavar="COLUMN", help=f"{column}; none ignores the file's times")
-    add("--flow-column", metavar="COLUMN", help=column)
-    add("--pressure-column", metavar="COLUMN", help=column)
-    add("--pressure-file", metavar="FILE", help="holds the pressure, if the input holds only flow")
-    add("--phase-column", metavar="COLUMN", help="of phases, start marks or a count of breaths")
+    add("--input-format", choices=FORMATS, help="the file's format (default: found from content)")
+    add("--encoding", metavar="NAME", help="the encoding of a text file, such as cp1251")
+    rate = "samples per second; this must agree with the file's times, if it has any"
+    add("--rate", dest="rate_hz", type=float, metavar="HZ", help=rate)
+    add("--time-column", metavar="COLUMN", help="the column of times, or none to go by --rate")
+    add("--flow-column", metavar="COLUMN", help="the column of flow")
+    add("--pressure-column", metavar="COLUMN", help="the column of airway pressure")
+    add(
+        "--pressure-file",
+        metavar="FILE",
+        help="a table of pressure, if the input holds only flow; the two are aligned by time",
+    )
+    add(
+        "--phase-column",
+        metavar="COLUMN",
+        help="take breath starts from this column, which may hold a count of breaths, start marks, "
+        "or phases; the phase with the highest mean flow is inspiration",
+    )
     for quantity in (units.TIME, units.FLOW, units.PRESSURE):
-        add(f"--{quantity.name}-unit", metavar="UNIT", help=", ".join(quantity.usual))
+        unit = f"the file's unit of {quantity.name}: {', '.join(quantity.usual)}"
+        add(f"--{quantity.name}-unit", metavar="UNIT", help=unit)
     add("--flow-sign", choices=FLOW_SIGNS, help="the sign of inspiratory flow in the file")
     add(
         "--flow-offset",
         dest="flow_offset_lpm",
         type=float,
         metavar="LPM",
-        help="the flow that the file shows at rest, in L/min",
+        help="the flow that the file shows at rest, in L/min; it is subtracted",
     )
     add("--date-order", choices=DATE_ORDERS, help="how to read a date such as 01/02/26")
 

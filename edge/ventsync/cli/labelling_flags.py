@@ -10,11 +10,32 @@ from ventsync.report.stops import random_stretches
 
 def add_labelling_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("labelling").add_argument
-    add("--blind", action="store_true", help="leave out everything that any method found")
+    add(
+        "--blind",
+        action="store_true",
+        help="leave out all that any method found, and the effort curve; breath starts remain",
+    )
     add("--sample", type=int, metavar="N", help="choose N random stretches to review")
-    add("--sample-s", type=int, default=30, metavar="S", help="their length (default: %(default)s)")
-    add("--seed", type=int, default=0, help="for another choice of them (default: %(default)s)")
-    add("--types", default="all", metavar="LIST", help="the types to label, with commas between")
+    add(
+        "--sample-s",
+        type=int,
+        default=30,
+        metavar="S",
+        help="the length of each stretch in seconds (default: %(default)s)",
+    )
+    add(
+        "--seed",
+        type=int,
+        default=0,
+        help="another seed gives other stretches (default: %(default)s)",
+    )
+    add(
+        "--types",
+        default="all",
+        metavar="LIST",
+        help="the event types that raters look for, with commas between them; a rater can change "
+        "this in the page (default: all)",
+    )
 
 
 def check_labelling_flags(args: argparse.Namespace) -> None:

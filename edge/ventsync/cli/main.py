@@ -8,7 +8,7 @@ import sys
 from ventsync.portable.errors import VentsyncError
 from ventsync.portable.version import VERSION
 
-# Each is a module of this package with add_arguments(parser) and run(args) -> exit status.
+# Each is a module of this package with EPILOG, add_arguments(parser) and run(args) -> status.
 # Only the chosen one is imported, so the bedside loop starts without numpy.
 COMMANDS = {
     "monitor": "watch a ventilator, a replayed file or a simulated patient",
@@ -24,11 +24,33 @@ COMMANDS = {
 }
 
 
+_EPILOG = """\
+examples:
+  ventsync monitor --simulate copd
+  ventsync analyze night.txt --out results
+
+`ventsync COMMAND --help` describes a command and its flags.
+"""
+
+
+class _Formatter(argparse.HelpFormatter):
+    """Wraps each paragraph by itself, and leaves one with indented lines as it is."""
+
+    def _fill_text(self, text: str, width: int, indent: str) -> str:
+        fill = super()._fill_text
+        paragraphs = text.strip().split("\n\n")
+        return "\n\n".join(
+            each if "\n  " in each else fill(each, width, indent) for each in paragraphs
+        )
+
+
 def _parse(argv: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="ventsync",
         description="Finds patient-ventilator asynchrony. A research instrument, not a medical "
         "device.",
+        epilog=_EPILOG,
+        formatter_class=_Formatter,
     )
     parser.add_argument("--version", action="version", version=f"ventsync {VERSION}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
@@ -37,6 +59,7 @@ def _parse(argv: list[str]) -> argparse.Namespace:
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         if argv[:1] == [name]:
             module = importlib.import_module(f"ventsync.cli.{name}")
+            command.epilog, command.formatter_class = module.EPILOG, _Formatter
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser.parse_args(argv)

@@ -32,35 +32,62 @@ INDEX_LINE_EVERY_S = 60.0
 OBSERVERS_WAIT_S = 2.0
 REPORTS_WAIT_S = 120.0
 
+EPILOG = """\
+examples:
+  ventsync monitor --port /dev/ttyUSB0 --ventilator pb840
+  ventsync monitor --board pi
+  ventsync monitor --replay night.txt --speed 20
+  ventsync monitor --simulate copd
+
+On a terminal, Space is the button, n twice starts a new patient, and q quits.
+
+On SIGTERM, SIGINT or SIGHUP, the monitor closes its link to the ventilator, syncs the log and
+stops. The exit status is 1 if the end of the log could not be saved.
+"""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--board",
         choices=("pi", "terminal", "none"),
         default="terminal",
-        help="where the panel is; default: terminal, or plain lines if output is not one",
+        help="where the panel is: pi drives the box's lamps, sounder, button and display; none "
+        "prints only alarms and notes; terminal, the default, draws the panel, or prints the "
+        "alarms and each minute's index if the output is not a terminal",
     )
     add_log_flags(parser)
-    parser.add_argument("--engine", choices=ENGINES, help="default: c where it was built")
+    parser.add_argument(
+        "--engine", choices=ENGINES, help="both give the same results (default: c, if it was built)"
+    )
     parser.add_argument(
         "--ignore-markers", action="store_true", help="find breaths from flow and pressure alone"
     )
     parser.add_argument(
         "--capture",
         metavar="FILE",
-        help="also record the port's raw bytes, which can hold a patient's name",
+        help="also record the port's raw bytes, up to 50 MB; they can hold a patient's name",
     )
     add_ventilator_flags(parser)
     add = parser.add_argument_group("without a ventilator").add_argument
-    add("--replay", metavar="FILE", help="play a file, or a recording's folder")
-    add("--simulate", metavar="PATIENT", help="play a patient, such as copd: calm, then not")
-    add("--seed", type=int, default=0, help="of the simulated patient")
-    add("--minutes", type=_positive, metavar="N", help="end after this much signal")
+    add(
+        "--replay",
+        metavar="FILE",
+        help="play a file, or - for standard input; a recording's folder is played with its own "
+        "analysis settings, unless --config is given",
+    )
+    add(
+        "--simulate",
+        metavar="PATIENT",
+        help="play ten minutes of a simulated patient, such as copd; the first three are calm",
+    )
+    add("--seed", type=int, default=0, help="the simulated patient's seed (default: 0)")
+    add("--minutes", type=_positive, metavar="N", help="end after this many minutes of signal")
     add(
         "--speed",
         type=_speed,
         metavar="N",
-        help=f"times real time, or max; default: 1, and {SIMULATION_SPEED:g} for --simulate",
+        help="play this many times faster than real time; max or 0 is full speed "
+        f"(default: 1, and {SIMULATION_SPEED:g} for --simulate)",
     )
     add_input_flags(parser)
 

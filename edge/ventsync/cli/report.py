@@ -26,6 +26,16 @@ _MAX_LABEL = 200
 # Predicted body weight, as the ARDS Network defines it: this at 152.4 cm, and 0.91 kg for each cm.
 _BASE_KG = {"female": 45.5, "male": 50.0}
 
+EPILOG = """\
+examples:
+  ventsync report night.txt --label "Bed 4" --out bed4.html
+  ventsync report hour-*.txt --from 07:00 --to 19:00
+  ventsync report night.txt --blind --sample 5
+
+The page contains the waveforms, the clock times and the file's name, but not its folder. Protect it
+as you protect the recording.
+"""
+
 
 def _edge(text: str) -> Edge:
     try:
@@ -65,37 +75,68 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a recorded file, a bedside or simulated recording's folder, or - for standard "
         "input; several are read in this order as one recording",
     )
-    add("--out", type=Path, default="report.html", metavar="FILE", help="default: report.html")
-    add("--label", default="", metavar="TEXT", help="the page's heading, such as a bed or study id")
+    add(
+        "--out",
+        type=Path,
+        default="report.html",
+        metavar="FILE",
+        help="the page to write; an existing file is replaced only if it is an HTML page "
+        "(default: report.html)",
+    )
+    add(
+        "--label",
+        default="",
+        metavar="TEXT",
+        help=f"the heading, such as a bed or study id, up to {_MAX_LABEL} characters; it is also "
+        "on each printed sheet and in saved labels",
+    )
     add("--join", action="store_true", help="accepted as in analyze; a report always joins")
-    start = "start: since the first sample (45m, 2:30:00), or by the clock (07:00)"
+    start = (
+        "where the period starts: as a time since the first sample (90s, 45m, 2.5h, 3d, 2:30:00), "
+        "or by the clock (2026-03-02T07:00, or 07:00 for the first such time in the recording)"
+    )
     add("--from", dest="start", type=_edge, default=0.0, metavar="TIME", help=start)
-    add("--to", dest="end", type=_edge, default=math.inf, metavar="TIME", help="end, likewise")
-    add("--time-zone", type=_zone, metavar="ZONE", help="for clock times, such as Europe/Warsaw")
+    add(
+        "--to",
+        dest="end",
+        type=_edge,
+        default=math.inf,
+        metavar="TIME",
+        help="where it ends, in the same forms; the period may last a year at most",
+    )
+    add(
+        "--time-zone",
+        type=_zone,
+        metavar="ZONE",
+        help="show clock times in this zone, such as Europe/Warsaw; the recording's clock must "
+        "have a zone, and a bedside recording's is UTC",
+    )
     add(
         "--pbw-kg",
         type=_number_from(0.3, 150),
         metavar="KG",
-        help="predicted body weight, for mL/kg",
+        help="predicted body weight, to show volumes in mL/kg too; it is no setting, so it cannot "
+        "carry over to the next patient",
     )
     add(
         "--height-cm",
         type=_number_from(130, 230),
         metavar="CM",
-        help="an adult's height, in place of --pbw-kg",
+        help="an adult's height, which gives that weight by the ARDS Network's formula",
     )
-    add("--sex", choices=list(_BASE_KG), help="with --height-cm")
+    add("--sex", choices=list(_BASE_KG), help="the patient's sex, needed with --height-cm")
     add(
         "--max-mb",
         type=_number_from(1, 60),
         default=MAX_BYTES / 1e6,
         metavar="MB",
-        help="leave out waveforms to stay under this size (default: %(default)g)",
+        help="leave out waveforms to stay under this size, from 1 to 60 (default: %(default)g)",
     )
     add(
         "--reanalyze",
         action="store_true",
-        help="analyse a bedside recording's waveform anew, instead of showing what was logged",
+        help="analyse a bedside recording's waveform anew, instead of showing what was logged; "
+        "needed to change its settings, or to join recordings",
     )
     add_labelling_flags(parser)
     add_settings_flags(parser)

@@ -16,10 +16,24 @@ from ventsync.portable.errors import VentsyncError
 PANEL_PARTS = ("lamps", "sounder", "display", "button")
 PARTS = ("settings", *PANEL_PARTS, "port", "card", "clock")
 
+EPILOG = """\
+examples:
+  ventsync selftest
+  ventsync selftest --board none --only port --port /dev/ttyUSB0
+
+Stop the monitor first. The test says what you should see and hear. The exit status is 1 if a part
+fails.
+"""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--board", choices=("pi", "none"), default="pi", help="none leaves out the panel")
+    add(
+        "--board",
+        choices=("pi", "none"),
+        default="pi",
+        help="none leaves out the lamps, sounder, display and button (default: pi)",
+    )
     add("--only", action="append", choices=PARTS, help="check this part alone; may be repeated")
     add("--no-wait", action="store_true", help="do not ask for the button to be pressed")
     add_log_flags(parser)

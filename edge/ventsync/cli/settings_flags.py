@@ -17,23 +17,31 @@ if TYPE_CHECKING:
 
 def add_settings_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
-        "analysis", "--set overrides --preset, which overrides --config."
+        "analysis",
+        "--set overrides --preset, which overrides --config. A bedside recording is analysed with "
+        "the settings that it was made with, unless these flags change them.",
     )
     add = group.add_argument
-    add("--engine", choices=ENGINES, help="default: c where it was built")
+    add(
+        "--engine", choices=ENGINES, help="both give the same results (default: c, if it was built)"
+    )
     add(
         "--ignore-markers",
         action="store_true",
         help="find breaths from flow and pressure, even where the ventilator marks them",
     )
-    add("--config", metavar="FILE", help="a TOML file of settings")
-    add("--preset", choices=preset_names(), help="a named set of constants")
+    add("--config", metavar="FILE", help="take the analysis settings from this ventsync.toml")
+    add(
+        "--preset",
+        choices=preset_names(),
+        help="a named set of constants for alien; alien-published holds the defaults",
+    )
     add(
         "--set",
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="one setting, such as chen.fdef_lpm=4; may be repeated",
+        help="change one setting, such as chen.fdef_lpm=4; may be repeated",
     )
 
 

@@ -24,6 +24,20 @@ _COHORTS: dict[str, Callable[[int, float], Scenario]] = {
     "calm": calm_scenario,
 }
 
+EPILOG = """\
+examples:
+  ventsync simulate --patient copd --seed 7 --out copd
+  ventsync simulate --patient ards --mode vcv --at 120:peep_cmh2o=14 --out ards
+  ventsync simulate --patient random --count 100 --out cohort
+  ventsync simulate --patient copd --demo --ventilator medibus --port pty
+
+A new run replaces an earlier one in the same folder. A file that the simulator did not write is
+never overwritten.
+
+On a pty, the patient waits until a monitor has opened it and, for a Draeger or a Servo, has asked
+for the curves.
+"""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the patient").add_argument
@@ -32,22 +46,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=(*PATIENTS, *_COHORTS),
         help="a kind of patient, or one from the random or the calm cohort (default: normal)",
     )
-    add("--severity", choices=SEVERITIES, help="default: moderate")
-    add("--mode", choices=MODES, help="default: psv")
-    add("--minutes", type=float, help=f"default: {DEFAULT_MINUTES:g}")
+    add("--severity", choices=SEVERITIES, help="how ill the patient is (default: moderate)")
+    add(
+        "--mode",
+        choices=MODES,
+        help="the ventilator's mode (default: psv); CPAP is psv with --set support_cmh2o=0",
+    )
+    add(
+        "--minutes",
+        type=float,
+        help=f"the length of the run, up to 30 days (default: {DEFAULT_MINUTES:g})",
+    )
     add("--seed", type=int, help="the same seed gives the same bytes (default: 0)")
-    add("--demo", action="store_true", help="three calm minutes, then asynchrony")
-    add("--scenario", type=Path, metavar="FILE", help="start from a scenario.json")
-    add("--set", action="append", default=[], metavar="NAME=VALUE", help="change one setting")
+    add("--demo", action="store_true", help="play three calm minutes, and then asynchrony")
+    add(
+        "--scenario",
+        type=Path,
+        metavar="FILE",
+        help="start from a scenario.json; fields that it leaves out take their defaults",
+    )
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change one of the settings that --list-settings shows; may be repeated",
+    )
     add(
         "--at",
         action="append",
         default=[],
         metavar="SECONDS:WHAT",
-        help="in mid-run, change a setting (120:peep_cmh2o=10) or start an incident, with its "
-        f"seconds if you like (60:suction=15): {', '.join(INCIDENTS)}",
+        help="at that time, change a setting once any inspiration has ended (120:peep_cmh2o=10), "
+        "or start an incident, which lasts 3 s unless you say otherwise (60:suction=15): "
+        + ", ".join(INCIDENTS),
     )
-    add("--engine", choices=ENGINES, help="default: c where it was built")
+    add("--engine", choices=ENGINES, help="both give the same bytes (default: c, if it was built)")
 
     output = parser.add_argument_group("where it goes")
     where = output.add_mutually_exclusive_group(required=True).add_argument
@@ -55,10 +89,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where("--port", metavar="DEV", help="act as a ventilator on this port; pty makes one")
     where("--list-settings", action="store_true", help="print each setting, value and range")
     add = output.add_argument
-    add("--format", choices=tuple(writers.WAVEFORMS), default="csv", help="default: csv")
-    add("--count", type=int, default=1, help="this many seeds, each in a folder under DIR")
-    add("--ventilator", choices=emulators.NAMES, default="pb840", help="default: pb840")
-    add("--speed", type=float, default=1.0, help="of the port, times real time")
+    add(
+        "--format",
+        choices=tuple(writers.WAVEFORMS),
+        default="csv",
+        help="the waveform's format; pb840 is Puritan Bennett text at 50 Hz (default: csv)",
+    )
+    add(
+        "--count",
+        type=int,
+        default=1,
+        help="run this many consecutive seeds, into DIR/seed-00000 and so on",
+    )
+    add(
+        "--ventilator",
+        choices=emulators.NAMES,
+        default="pb840",
+        help="the ventilator to act as on --port (default: pb840)",
+    )
+    add(
+        "--speed",
+        type=float,
+        default=1.0,
+        help="play into the port this many times faster than real time",
+    )
     add("--settings-port", metavar="DEV", help="a Puritan Bennett's second port, or pty")
 
 

@@ -15,6 +15,19 @@ from ventsync.portable.alarm import catalog
 
 NOT_RUNNING = 3
 
+EPILOG = """\
+examples:
+  ventsync status
+  ventsync status --json --log-dir build/demo
+
+Give the monitor's --log-dir or --config, if those are not the defaults. The exit status is 0 while
+the monitor runs, and 3 otherwise.
+
+The monitor renews its state at least every 5 s. As a service with RuntimeDirectory=ventsync, it
+keeps the state in /run/ventsync. Otherwise it uses the log's folder, so a failing disk also stops
+the status.
+"""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")

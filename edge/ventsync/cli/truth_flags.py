@@ -25,8 +25,9 @@ _EFFORTS = {"pmus": "muscle pressure", "pes": "oesophageal pressure", "edi": "di
 def add_truth_flags(parser: argparse.ArgumentParser) -> None:
     truth = parser.add_argument_group(
         "truth",
-        "By default: the folder's truth.csv, or NAME.truth.csv beside the file, or else the "
-        "file's column of muscle pressure, oesophageal pressure or Edi.",
+        "By default, the truth is NAME.truth.csv or NAME.truth.RATER.csv beside the file, or "
+        "truth.csv beside a simulated waveform. Without labels, it is the file's column of muscle "
+        "pressure, oesophageal pressure or Edi.",
     )
     add = truth.add_argument
     add(
@@ -34,13 +35,14 @@ def add_truth_flags(parser: argparse.ArgumentParser) -> None:
         action="append",
         type=Path,
         metavar="FILE",
-        help="labels, once for each recording; or a folder of them; twice for two raters",
+        help="a file of labels, given once for each recording, or a folder of such files; give two "
+        "folders, or two files for one recording, to compare two raters",
     )
     add(
         "--rater",
         action="append",
         metavar="NAME",
-        help="whose labels to take; a second one is compared with the first",
+        help="whose labels to take; give it twice to compare two raters",
     )
     add(
         "--types",
@@ -53,12 +55,15 @@ def add_truth_flags(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="THEIRS=OURS",
-        help="your name for a type or a column, such as IE=ineffective_effort; may be repeated",
+        help="your name for a type or a column, such as IE=ineffective_effort or BN=breath; "
+        "sigh=ignore drops a type; may be repeated",
     )
     add("--pmus", action="store_true", help="use the measured effort, even if there are labels")
     column = truth.add_mutually_exclusive_group().add_argument
     for kind, what in _EFFORTS.items():
-        column(f"--{kind}-column", metavar="COLUMN", help=f"{what}: a name, or a number from 1")
+        column(
+            f"--{kind}-column", metavar="COLUMN", help=f"take the truth from this column of {what}"
+        )
 
 
 def _recordings(args: argparse.Namespace) -> list[list[Path]]:

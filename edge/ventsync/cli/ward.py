@@ -19,25 +19,45 @@ if TYPE_CHECKING:
 DEFAULT_CONFIG = Path("ward", "ward.toml")
 _RELOAD = "Reload the broker: systemctl reload mosquitto, or send it SIGHUP."
 
+EPILOG = """\
+examples:
+  ventsync ward demo
+  ventsync ward set-up --host ward.example
+  ventsync ward --port 8080
+
+`ventsync ward ACTION --help` describes an action.
+"""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     config = f"the ward's settings (default: {DEFAULT_CONFIG})"
     parser.add_argument("--config", type=Path, default=DEFAULT_CONFIG, metavar="FILE", help=config)
-    parser.add_argument("--listen", metavar="ADDRESS", help="instead of page.listen")
-    parser.add_argument("--port", type=int, help="instead of page.port")
+    parser.add_argument(
+        "--listen", metavar="ADDRESS", help="the address to serve on, instead of page.listen"
+    )
+    parser.add_argument("--port", type=int, help="the page's port, instead of page.port")
     parser.set_defaults(action=_serve)
     actions = parser.add_subparsers(metavar="[ACTION]", help="without one, serve the page")
 
-    def action(name: str, run: Any, purpose: str, configured: bool = True) -> Any:
+    def action(name: str, run: Any, purpose: str, example: str, configured: bool = True) -> Any:
         sub = actions.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        sub.epilog = f"example:\n  ventsync ward {name} {example}"
+        sub.formatter_class = parser.formatter_class
         sub.set_defaults(action=run)
         if configured:
             keep = argparse.SUPPRESS  # a --config given before the action stands
             sub.add_argument("--config", type=Path, default=keep, metavar="FILE", help=config)
         return sub
 
-    sub = action("set-up", _set_up, "write the broker's and the server's configuration", False)
-    sub.add_argument("folder", nargs="?", type=Path, default=DEFAULT_CONFIG.parent)
+    purpose = "write the broker's and the server's configuration"
+    sub = action("set-up", _set_up, purpose, "/srv/ward --host ward.example --unit icu", False)
+    sub.add_argument(
+        "folder",
+        nargs="?",
+        type=Path,
+        default=DEFAULT_CONFIG.parent,
+        help="where to write it (default: %(default)s)",
+    )
     sub.add_argument(
         "--host",
         action="append",
@@ -45,27 +65,49 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the name or address by which beds reach the broker; repeat it for more",
     )
     sub.add_argument("--unit", default="icu", help="the unit's name in topics (default: icu)")
-    sub.add_argument("--broker-port", type=int, default=8883, metavar="PORT")
+    sub.add_argument(
+        "--broker-port",
+        type=int,
+        default=8883,
+        metavar="PORT",
+        help="the broker's TLS port (default: %(default)s)",
+    )
 
-    sub = action("add-bed", _add_bed, "give a bed a new login, and print its settings")
-    sub.add_argument("name", help="the bed's name, never a patient's")
+    purpose = "give a bed a login, or a new password, and print its settings"
+    sub = action("add-bed", _add_bed, purpose, '"Bed 4"')
+    sub.add_argument(
+        "name",
+        help="the bed's name, never a patient's: 1 to 40 printable characters, without / + # :",
+    )
     sub.add_argument(
         "--ca-path",
         default="/boot/firmware/ward-ca.crt",
         metavar="PATH",
         help="where you will put ca.crt on the bed (default: %(default)s)",
     )
-    action("remove-bed", _remove_bed, "take a bed's login and tile away").add_argument("name")
-    action("add-reader", _add_reader, "print a new read-only login for your own MQTT clients")
-    purpose = "add a login for the page, or change its password; reads that from the terminal"
-    action("add-user", _add_user, purpose).add_argument("name")
-    action("remove-user", _remove_user, "take a login for the page away").add_argument("name")
+    purpose = "take a bed's login and tile away; its history stays until it expires"
+    sub = action("remove-bed", _remove_bed, purpose, '"Bed 4"')
+    sub.add_argument("name", help="the bed's name")
+    action("add-reader", _add_reader, "print a new read-only login for your own MQTT clients", "")
 
-    sub = action("renew", _renew, "make new certificates, and keep every login")
-    sub.add_argument("--finish", action="store_true", help="once every bed has the new ca.crt")
+    purpose = (
+        "add a login for the page, or change its password and end its sessions; the password has "
+        "10 to 200 characters, and is read from the terminal or from a pipe"
+    )
+    action("add-user", _add_user, purpose, "nurse").add_argument("name", help="the user's name")
+    sub = action("remove-user", _remove_user, "take a login for the page away", "nurse")
+    sub.add_argument("name", help="the user's name")
 
-    sub = action("demo", _demo, "run a broker, simulated beds and the page on loopback", False)
-    sub.add_argument("--beds", type=int, default=8, help="how many, from 1 to 32 (default: 8)")
+    sub = action("renew", _renew, "make new certificates, and keep every login", "")
+    sub.add_argument(
+        "--finish",
+        action="store_true",
+        help="switch the broker to the new certificate, once every bed has the new ca.crt",
+    )
+
+    purpose = "run a broker, simulated beds and the page on loopback"
+    sub = action("demo", _demo, purpose, "--beds 4", False)
+    sub.add_argument("--beds", type=int, default=8, help="how many beds, from 1 to 32 (default: 8)")
     sub.add_argument("--port", type=int, default=argparse.SUPPRESS, help="the page's port")
 
 
