@@ -74,8 +74,9 @@ def wait_for(condition, step=lambda: time.sleep(0.01)):
 
 
 def without_clock(path):
-    rows = list(csv.reader(path.read_text().splitlines()))
-    at = rows[0].index("clock")
+    """A table's lines, less the clock column if it has one, and less a torn last line."""
+    rows = list(csv.reader(path.read_text().split("\n")[:-1]))
+    at = [*rows[0], "clock"].index("clock")
     return [",".join(row[:at] + row[at + 1 :]) for row in rows]
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.bedside.rig import without_clock
 from tests.boards.emulated_pi import Card, Pi, run
 from ventsync.portable.version import VERSION
 from ventsync.simulate import chunks, demo_scenario
@@ -78,16 +79,11 @@ def wait_for_a_sync(pi):
     pi.wait("a sync", lambda: pi.status()["synced_s"] > seen_s)
 
 
-def whole_rows(path):
-    """Without the clock, which the host does not know, and without a torn last line."""
-    return [line.rsplit(",", 1)[0] for line in path.read_text().split("\n")[:-1]]
-
-
 def assert_agrees(log, analysed):
     for name in TABLES:
-        rows = whole_rows(log / name)
+        rows = without_clock(log / name)
         assert len(rows) > 40
-        assert rows == whole_rows(analysed / name)[: len(rows)]
+        assert rows == without_clock(analysed / name)[: len(rows)]
         print(f"{log.name}/{name}: {len(rows) - 1} rows equal the host's")
 
 
