@@ -122,7 +122,7 @@ def _mode_steps(breaths: Columns) -> Iterator[Altered]:
     names, codes = np.unique(
         np.where(modes == "cpap", "pressure_support", modes), return_inverse=True
     )
-    for place, before, after in find_steps(codes * 1.0, 0.2, 0.7):
+    for place, before, after in find_steps(codes.astype(float), 0.2, 0.7):
         sides = modes[max(place - _NEAR_BREATHS, 0) : place], modes[place : place + _NEAR_BREATHS]
         told = [names[round(code)] for code in (before, after)]
         told = ["cpap" if (side == "cpap").mean() > 0.5 else n for n, side in zip(told, sides)]
