@@ -89,7 +89,7 @@ def test_only_the_types_found_get_a_note(page):
     notes = text_of(page, "types")
     assert "not advice" in notes
     assert KINDS["double_trigger"].causes in notes
-    assert "1 found, not in the AI" in notes
+    assert "1 found, not in the asynchrony index" in notes
     assert KINDS["reverse_trigger"].causes not in notes
 
 

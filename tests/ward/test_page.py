@@ -22,11 +22,11 @@ def tile(page, name):
 def test_an_alarm_at_a_bed_shows_with_its_waveforms_history_and_report(ward, page):
     ward.scripted("Bed 1")
     page.goto(ward.url)
-    expect(tile(page, "Bed 1")).to_contain_text("Below limit")
+    expect(tile(page, "Bed 1")).to_contain_text("Below threshold")
     ward.start_bed("Bed 2", "--simulate", "copd", "--minutes", "600", "--speed", "40")
     first = page.locator(".tile").first
     expect(first).to_have_attribute("data-look", re.compile("high|medium"))
-    expect(first).to_contain_text(re.compile(r"Bed 2.*!!.*\d+% AI.*Missed efforts", re.S))
+    expect(first).to_contain_text(re.compile(r"Bed 2.*!!.*\d+% AI.*Ineffective efforts", re.S))
     expect(page).to_have_title(re.compile(r"^\(1\)"))
 
     first.click()
@@ -81,7 +81,7 @@ def test_silence_of_a_bed_the_broker_or_the_server_never_looks_calm(ward, page):
     expect(page.locator(".tile[data-look=stale]")).to_have_count(2)
     calm.set(ai_percent=4.0)
     ward.start_server()
-    expect(tile(page, "Bed 1")).to_contain_text(re.compile(r"Below limit\s*4% AI"))
+    expect(tile(page, "Bed 1")).to_contain_text(re.compile(r"Below threshold\s*4% AI"))
     expect(page.locator("#banner")).to_be_hidden()
 
     ward.broker.kill()

@@ -63,7 +63,7 @@ def _lines(status: dict[str, Any]) -> list[tuple[str, str]]:
     index = "" if state.ai_percent is None else f"{state.ai_percent:.1f}%  "
     lines = [
         ("Monitor", f"running for {uptime}, {state.engine} engine"),
-        ("AI", index + words.finding(state)),
+        ("Index", index + words.finding(state)),
     ]
     for name in state.conditions:
         known = catalog.BY_NAME.get(name)

@@ -29,7 +29,7 @@ def summary_line(name: str, summary: Mapping[str, Any]) -> str:
     ai = _percent(summary["methods"][summary["alarm_method"]]["ai_percent"])
     return (
         f"{name}: {counted(summary['breaths'], 'breath')} in {_duration(summary['duration_s'])}, "
-        f"{_duration(summary['usable_s'])} usable, AI {ai}, "
+        f"{_duration(summary['usable_s'])} usable, asynchrony index {ai}, "
         f"{counted(sum(summary['alarms'].values()), 'alarm')}"
     )
 
@@ -56,5 +56,5 @@ def summary_lines(name: str, summary: Mapping[str, Any]) -> list[str]:
     lines.append(f"  alarms by {summary['alarm_method']}: {', '.join(alarms) or 'none'}")
     if summary["alarm_method"] == "ventilateview":
         percent = _percent(summary["methods"]["ventilateview"]["usable_ai_percent"])
-        lines.append(f"  the alarm leaves out artefacts; without them, that AI is {percent}")
+        lines.append(f"  the alarm leaves out artefacts; without them, that index is {percent}")
     return [*lines, f"  weights: {summary['weights']}"]

@@ -45,7 +45,7 @@ def draw_state(state: State) -> Image.Image:
         age = words.alarm_age(state)
         room = COLUMNS - len(age) - 1
         turns = _notices(state) + [each.title for each in conditions if each.technical]
-        finding = words.finding(state).replace("Reverse triggering", "Reverse trigger")
+        finding = words.finding(state).replace("Ineffective", "Ineff.")  # to fit beside the age
         if state.ai_percent is not None and not state.dominant_type:
             finding = "None just now"
         _lines(draw, 41, [f"{finding:<{room}.{room}} {age}", _turn(state, turns)])

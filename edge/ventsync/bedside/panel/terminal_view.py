@@ -107,9 +107,9 @@ def _figures(state: State, output: Output, width: int) -> Table:
         lamps.append("acknowledged", "reverse")
     elif output.tone_hz:
         lamps.append("♪")
-    values = state.trend[-max(1, width - 44) :]
+    values = state.trend[-max(1, width - 45) :]
     full_percent = max([3 * state.threshold_percent, *filter(None, values)])
-    trend = Text.assemble(("AI each minute ", "dim"), no_wrap=True)
+    trend = Text.assemble(("Index by minute ", "dim"), no_wrap=True)
     for value in values:
         bar = "·" if value is None else _BARS[round(value / full_percent * (len(_BARS) - 1))]
         trend.append(bar, _LAMPS["yellow"] if (value or 0) >= state.threshold_percent else "")

@@ -32,7 +32,7 @@ class Condition:
 
 # The most urgent comes first.
 CONDITIONS = (
-    Condition(EFFORT_CLUSTER, HIGH, False, "MANY MISSED EFFORTS", "Look at the patient now"),
+    Condition(EFFORT_CLUSTER, HIGH, False, "INEFFECTIVE EFFORTS", "Look at the patient now"),
     Condition(ASYNCHRONY, MEDIUM, False, "ASYNCHRONY", "Review patient and ventilator"),
     Condition(NO_DATA, MEDIUM, True, "NO DATA", "Check the cable and the ventilator"),
     Condition(UNREADABLE_DATA, MEDIUM, True, "UNREADABLE DATA", "Check baud rate and port setting"),
@@ -60,8 +60,8 @@ STEPS = (
 
 # What each event type is called at the bedside.
 TYPE_WORDS = {
-    "ineffective_effort": "Missed efforts",
-    "double_trigger": "Double breaths",
-    "reverse_trigger": "Reverse triggering",
-    "auto_trigger": "Self-triggering",
+    "ineffective_effort": "Ineffective efforts",
+    "double_trigger": "Double triggers",
+    "reverse_trigger": "Reverse triggers",
+    "auto_trigger": "Auto-triggers",
 }

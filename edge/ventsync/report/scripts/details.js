@@ -8,7 +8,7 @@ import { onChange, state } from "./state.js";
 const MEASURES = [
   ["Ti", "ti_s", 2, "s"],
   ["Inhaled", "tvi_ml", 0, "mL"],
-  ["PIP", "pip_cmh2o", 1, "cmH₂O"],
+  ["Peak", "pip_cmh2o", 1, "cmH₂O"],
   ["Te", "te_s", 2, "s"],
   ["Exhaled", "tve_ml", 0, "mL"],
   ["PEEP", "peep_cmh2o", 1, "cmH₂O"],
@@ -71,7 +71,7 @@ function eventDetails(event) {
       fact(
         "Method",
         event.method,
-        event.counted ? ", counted in its AI" : ", not counted in its AI",
+        event.counted ? ", counted in its index" : ", not counted in its index",
       ),
       fact("Others", othersOn(event)),
       fact("Your label", labelWords(event)),

@@ -56,7 +56,7 @@ function listStepTypes() {
       new Option(report.stops[0].words ? "Errors" : "Random stretches", "stops"),
     new Option("All events", ""),
     new Set(events.map((event) => event.counted)).size > 1 &&
-      new Option("Events in the AI", "counted"),
+      new Option("Events in the index", "counted"),
     new Option("Unlabelled events", "open"),
     ...Object.keys(kinds).map((type) => found.has(type) && new Option(kinds[type].name, type)),
   ];

@@ -215,7 +215,7 @@ export function showTrends() {
   addMeasure("Rate", "breaths/min", ["rate_per_min"], "measure", { least: 10 });
   addMeasure("Tidal volume", "mL", ["tve_ml"], "volume", { least: 10 });
   addMeasure("Minute volume", "L/min", ["minute_volume_lpm"], "flow", { least: 1, decimals: 1 });
-  addMeasure("PIP and PEEP", "cmH₂O; PEEP dashed", ["pip_cmh2o", "peep_cmh2o"], "pressure", {
+  addMeasure("Peak and PEEP", "cmH₂O; PEEP dashed", ["pip_cmh2o", "peep_cmh2o"], "pressure", {
     least: 10,
     labelled: true,
   });

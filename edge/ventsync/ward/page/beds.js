@@ -54,7 +54,7 @@ export function describe(bed) {
   } else if (status === "unjudged") {
     line = (bed.link === "ok" && UNJUDGED[bed.index_state]) || "Waiting for data";
   } else {
-    line = status === "raised" ? "Above limit" : "Below limit";
+    line = status === "raised" ? "Above threshold" : "Below threshold";
   }
   const type = ai ? typeWords(bed.dominant_type) : "";
   const rank = WORDS.statuses.indexOf(status) + (look === "technical" ? 0.25 : 0);

@@ -6,8 +6,8 @@ import { clockText } from "./times.js";
 
 const CONTEXT_S = 300; // an episode's report shows this much before and after it
 const VALUES = {
-  asynchrony: (value) => `AI ${value.toFixed(0)}%`,
-  effort_cluster: (value) => `${value.toFixed(0)} missed efforts`,
+  asynchrony: (value) => `index ${value.toFixed(0)}%`,
+  effort_cluster: (value) => `${value.toFixed(0)} ineffective efforts`,
 };
 let shown = "";
 

@@ -44,7 +44,7 @@ function drawTrend(tile, bed) {
   tile.node.querySelector(".curve").setAttribute("d", curve);
   tile.node.querySelector(".area").setAttribute("d", area);
   tile.node.querySelector(".limit").setAttribute("d", `M0,${y(tile.limit)}H90`);
-  setText(tile.node.querySelector(".limit-label"), `0–${top}%, limit ${tile.limit}%`);
+  setText(tile.node.querySelector(".limit-label"), `0–${top}%, threshold ${tile.limit}%`);
 }
 
 function setAttribute(node, name, value) {
@@ -59,8 +59,8 @@ function update(tile, bed, open) {
   setAttribute(node, "data-time-s", String(bed.time_s ?? ""));
   setAttribute(node, "aria-current", String(bed.bed === open));
   setAttribute(node, "title", `${bed.bed}: ${view.full}`);
-  setText(tile.line, grid.dataset.size === "small" ? view.line.replace("Many missed", "Missed") : view.line);
-  // Rounded down, so that an index below the limit never reads as the limit.
+  setText(tile.line, grid.dataset.size === "small" ? view.line.replace("Ineffective", "Ineff.") : view.line);
+  // Rounded down, so that an index below the threshold never reads as the threshold.
   setText(tile.ai, view.ai === null ? "–" : String(Math.floor(view.ai)));
   setText(tile.unit, view.ai === null ? "" : "% AI");
   setText(tile.type, view.type);

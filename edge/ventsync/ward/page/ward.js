@@ -14,9 +14,9 @@ const COUNTS = {
   medium: "medium priority",
   technical: "technical",
   stale: "silent",
-  raised: "above limit",
+  raised: "above threshold",
   unjudged: "not judged",
-  calm: "below limit",
+  calm: "below threshold",
 };
 const title = document.title;
 let open = null;
