@@ -9,11 +9,12 @@ import pytest
 
 from tests.report.made_up import add_index, alarm, breath, data_of, event, text_of
 from ventsync.portable.errors import InputError
+from ventsync.portable.results import INDEX_TYPES, TIMING_TYPES
 from ventsync.report.changes import changes
 from ventsync.report.contents import Contents
 from ventsync.report.page import render
 from ventsync.report.period import parse_edge, signal_times
-from ventsync.report.trust import REAL_PATIENTS
+from ventsync.report.trust import BY_EDI, BY_PES, trust_line
 
 STEP_S = 600
 
@@ -92,8 +93,7 @@ def test_the_first_screen_tells_what_began_when_and_what_changed_before():
     assert "about 08:58. At 08:55, support (peak pressure) 20 → 25 cmH₂O" in text_of(page, "began")
     assert "Alarm on since 09:00, index 33%" in text_of(page, "at-end")
     assert "25/5, effort 19 cmH₂O, 700 mL (10.0 mL/kg), 15/min" in text_of(page, "at-end")
-    right, false, _ = REAL_PATIENTS["double_trigger"]
-    assert f"{right} of {right + false} flags" in text_of(page, "trust")
+    assert "{} right, {} false".format(*BY_PES["double_trigger"]) in text_of(page, "trust")
     assert "(inferred) | 0 → 23 | 5 → 19 | 15 → 15 | 500 → 700 |" in text_of(page, "changes")
     assert [time_s for time_s, _ in data_of(page)["changes"]] == [STEP_S]
     hours = text_of(page, "hours")
@@ -110,6 +110,18 @@ def test_a_frequent_finding_outside_the_index_leads_a_page_that_is_not_green():
     assert "100 auto-triggers (33% of breaths, outside the index)" in text_of(page, "finding")
     assert "From the start" in text_of(page, "began")
     assert 'class="verdict unknown"' in page
+
+
+def test_the_trust_line_gives_the_worse_figures_too(monkeypatch):
+    assert set(BY_EDI) == {*INDEX_TYPES, *TIMING_TYPES}
+    monkeypatch.setitem(BY_PES, "double_trigger", (9, 1, 1))
+    monkeypatch.setitem(BY_EDI, "double_trigger", (1, 5, 2))
+    assert trust_line("ventsync", "double_trigger").endswith(
+        "9 right, 1 false, 1 missed (F1\xa00.90). Others: 1 right, 5 false, 2 missed."
+    )
+    assert "0.90 for double" in trust_line("ventsync")
+    assert trust_line("ventsync", "ineffective_effort").startswith("Unproven")
+    assert trust_line("chen", "ineffective_effort").startswith("Not checked")
 
 
 def test_an_end_without_signal_is_not_called_calm():

@@ -6,6 +6,7 @@ from array import array
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,7 @@ from ventsync.portable.detect import mode
 from ventsync.portable.stream import Samples
 from ventsync.read.joined import open_joined
 from ventsync.read.options import InputOptions
+from ventsync.report import trust
 
 COUNTED = results.INDEX_TYPES[:3]
 PASSIVE = {"patients/pes-a.csv": 890, "patients/anaesthesia-*": 0, "bench/passive-lung-*": 0}
@@ -79,6 +81,10 @@ def against_effort(args: Namespace, findings: Findings) -> None:
     breaths = sum(score.breaths for score in nava)
     findings.at_most("NAVA: false timing events in 100 breaths", 100 * mistimed / breaths, 5)
     findings.at_most("NAVA: alarms", alarms[1], 0)
+    for name, scores in (("BY_PES", pes), ("BY_EDI", nava + simv)):
+        shown = getattr(trust, name)
+        now = {kind: attrgetter("tp", "fp", "fn")(_total(scores, kind)) for kind in shown}
+        findings.targets.append((now == shown, f"report/trust.py: {name} must be {now}"))
 
     rows = []
     for pattern, from_s in PASSIVE.items():

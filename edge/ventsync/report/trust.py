@@ -3,26 +3,47 @@
 from ventsync.portable import results
 
 # Method ventsync on real patients whose effort was measured: (right, false, missed).
-# docs/accuracy.md says how they were counted. Change the two together.
-REAL_PATIENTS = {
-    results.INEFFECTIVE_EFFORT: (0, 56, 0),
-    results.DOUBLE_TRIGGER: (48, 8, 6),
-    results.REVERSE_TRIGGER: (68, 113, 30),
-    results.DELAYED_TRIGGER: (2, 72, 9),
-    results.LATE_CYCLING: (94, 275, 57),
+# `python -m tools.bench.accuracy effort` counts them, and says when these are out of date.
+# One patient with oesophageal pressure, on whom the detector was tuned.
+BY_PES = {
+    results.INEFFECTIVE_EFFORT: (0, 3, 0),
+    results.DOUBLE_TRIGGER: (53, 7, 1),
+    results.REVERSE_TRIGGER: (70, 8, 16),
+}
+# Other patients, with the diaphragm's electrical activity.
+BY_EDI = {
+    results.INEFFECTIVE_EFFORT: (0, 0, 0),
+    results.DOUBLE_TRIGGER: (16, 16, 1),
+    results.REVERSE_TRIGGER: (0, 0, 12),
+    results.AUTO_TRIGGER: (0, 12, 0),
+    results.DELAYED_TRIGGER: (1, 24, 13),
+    results.EARLY_CYCLING: (2, 1, 16),
+    results.LATE_CYCLING: (123, 9, 166),
+    results.FLOW_STARVATION: (0, 14, 0),
 }
 
 
 def trust_line(method: str, event_type: str = "") -> str:
     """About one type or, where nothing was found, about those in the index."""
-    types = (event_type,) if event_type else results.INDEX_TYPES
-    known = [REAL_PATIENTS[name] for name in types if name in REAL_PATIENTS]
-    if method != "ventsync" or not known:
+    if method != "ventsync":
         return "Not checked against real patients' measured effort."
-    right, false, missed = map(sum, zip(*known))
-    if not right + missed:
-        return f"Unproven: a few real patients with measured effort had none, but {false} flags."
-    return (
-        f"In a few real patients with measured effort, {right} of {right + false} flags were "
-        f"right; {missed} were missed."
-    )
+    if not event_type:
+        double, reverse = BY_PES[results.DOUBLE_TRIGGER], BY_PES[results.REVERSE_TRIGGER]
+        return (
+            f"Tuned on one real patient: {_f1(*double)} for double and {_f1(*reverse)} for "
+            "reverse triggers. Ineffective efforts are unproven."
+        )
+    pes, edi = BY_PES.get(event_type, (0, 0, 0)), BY_EDI[event_type]
+    if pes[0] + pes[2]:
+        return f"Tuned on one real patient: {_counts(*pes)} ({_f1(*pes)}). Others: {_counts(*edi)}."
+    if edi[0] + edi[2]:
+        return f"In a few real patients: {_counts(*edi)} ({_f1(*edi)})."
+    return f"Unproven: a few real patients had none, yet {pes[1] + edi[1]} were flagged."
+
+
+def _counts(right: int, false: int, missed: int) -> str:
+    return f"{right} right, {false} false, {missed} missed"
+
+
+def _f1(right: int, false: int, missed: int) -> str:
+    return f"F1\xa0{2 * right / (2 * right + false + missed):.2f}"
