@@ -54,7 +54,7 @@ def test_version_1_keeps_its_routes_and_members_and_the_manual_lists_them(client
                                " threshold_percent episodes"),
         (bed["recordings"][0]["episodes"][0], "condition start_s end_s value pauses clock"),
     ]:  # fmt: skip
-        assert set(answer) == set(members.split()) <= manual("ward")
+        assert set(answer) == set(members.split()) <= manual("ward-interface")
 
 
 def test_no_route_gives_data_without_the_login(client, logins):

@@ -1,4 +1,4 @@
-# The Debian package and the Raspberry Pi image. None is part of CI: see docs/install.md for their times.
+# The Debian package and the Raspberry Pi image. None is part of CI: see docs/testing.md for their times.
 .PHONY: deb test-deb image test-image
 BUILD_DEB := PYTHON=$(abspath $(BIN)/python) boards/raspberry_pi/package/build.sh
 

@@ -1,6 +1,11 @@
 #!/bin/bash
 # Builds dist/ventsync-VERSION-arm64.img.xz and its checksum, around the arm64 package in dist/.
-# docs/install.md lists the settings.
+# The build fails if the finished system names this host, its folders, name server or mirror.
+#
+#   MIRROR           where trixie's packages come from; by default apt's own, or else Debian's
+#   SECURITY_MIRROR  likewise for its security updates; "none" leaves them out
+#   CACHE            keeps the installed packages (.cache); delete its image-* to get newer ones
+#   XZ_LEVEL         from 0, the default, to 9, which is smaller and slower
 set -euo pipefail
 here=$(dirname "$(readlink -f "$0")")
 # shellcheck source=boards/debian.sh

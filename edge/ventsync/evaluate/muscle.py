@@ -144,7 +144,7 @@ def _timing_labels(effort: Effort, breath: Inspiration, alone: bool) -> Iterator
 
 
 def label_efforts(found: list[Effort], breaths: list[Inspiration], rules: Rules) -> Iterator[Label]:
-    """Each type as docs/results.md defines it."""
+    """Each type as docs/glossary.md defines it."""
     for breath in breaths:
         if breath.pause_s > HOLD_S:
             yield Label(breath.start_s, breath.end_s, results.ARTEFACT)

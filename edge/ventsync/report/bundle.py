@@ -1,4 +1,7 @@
-"""Joins the page's scripts and styles, so that it needs no other file."""
+"""Joins the page's scripts and styles, so that it needs no other file and no JavaScript build.
+
+vendor/ holds uPlot 1.6.32 (https://github.com/leeoniya/uPlot), unchanged, with its MIT licence.
+"""
 
 import hashlib
 import re

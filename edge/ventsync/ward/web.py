@@ -1,4 +1,4 @@
-"""The ward's routes. docs/ward.md describes those under /api/v1."""
+"""The ward's routes. docs/ward-interface.md describes those under /api/v1."""
 
 import math
 import sqlite3
