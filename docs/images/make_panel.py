@@ -1,6 +1,6 @@
 """Draws oled.png and terminal.svg from a simulated patient, through the real monitor.
 
-Run: python docs/images/make_panel.py
+Run: make pictures
 """
 
 import dataclasses
@@ -59,7 +59,7 @@ def watch(minutes: float) -> tuple[State, TerminalPanel, TerminalBoard]:
             monitor.turn()
         state = monitor.state(math.inf)
         monitor.close()
-    folder = "/var/lib/ventsync/000001-20260101T120000Z"
+    folder = ".../log/000001-20260101T120000Z"
     return dataclasses.replace(state, address=ADDRESS, uptime_s=0.0, folder=folder), panel, board
 
 
@@ -103,12 +103,15 @@ def draw_sheet(states: list[tuple[str, State]], path: Path, columns: int = 3) ->
 
 
 def draw_terminal(path: Path) -> None:
-    state, panel, board = watch(20)
+    """The README's demo, shortly before its end."""
+    state, panel, board = watch(9.5)
     panel.state = state
     board.output = Output(**{"red" if state.priority == "high" else "yellow": True})
     console = Console(record=True, width=TERMINAL[0], file=io.StringIO(), force_terminal=True)
     console.print(panel.picture(TERMINAL))
-    picture = console.export_svg(title="ventsync monitor --simulate copd", theme=MONOKAI)
+    picture = console.export_svg(
+        title="ventsync monitor --simulate copd --log-dir log", theme=MONOKAI
+    )
     # The picture must not fetch a font.
     path.write_text(re.sub(r"@font-face \{.*?\}", "", picture, flags=re.DOTALL))
 

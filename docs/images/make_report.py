@@ -1,43 +1,44 @@
-"""Draws report.png, the picture of a report on a simulated patient: `make report-image`."""
+"""Draws report.png, the top of the page that the README's commands write: `make pictures`."""
 
+import contextlib
+import re
+import shlex
 import sys
-from datetime import datetime
+import tempfile
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[2]))
-from tests.chromium import chromium
-from ventsync.native.engine import new_pipeline
-from ventsync.report.contents import Contents
-from ventsync.report.page import render
-from ventsync.simulate import chunks, demo_scenario
+HERE = Path(__file__).resolve().parent
+sys.path.insert(0, str(HERE.parents[1]))
+from tests.chromium import chromium  # noqa: E402
+from ventsync.cli import main as cli  # noqa: E402
 
-# The picture leaves out the lower trends and the tables, so that the waveforms fit in.
-SHORTEN = """() => {
-  const lowerTrends = [...document.querySelectorAll("#trend-charts .chart-row")].slice(-4);
-  const rest = document.querySelectorAll("#trends > .fine, .labelling details, #waveforms ~ *");
-  for (const part of [...lowerTrends, ...rest]) part.remove();
-}"""
+WIDTH = 1160
 
 
-def simulated_page() -> str:
-    contents = Contents("Simulated patient with COPD", datetime(2026, 3, 2, 9, 10))
-    pipeline = new_pipeline(keep_index=True, keep_effort=True)
-    for chunk in chunks(demo_scenario("copd", seed=0)):
-        contents.add_waveform(pipeline.time_s, chunk.rate_hz, chunk.flow_lpm, chunk.pressure_cmh2o)
-        for item in chunk.items(settings=True):
-            contents.add_update(pipeline.feed(item))
-    contents.add_update(pipeline.finish())
-    return render(contents)
+def readme_page() -> str:
+    readme = (HERE.parents[1] / "README.md").read_text("utf-8")
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for command in re.findall(r"(?m)^ventsync ((?:simulate|report) .*)", readme):
+            if cli.main(shlex.split(command, comments=True)):
+                sys.exit(f"failed: ventsync {command}")
+        return Path("report.html").read_text("utf-8")
 
 
 def main() -> None:
+    html = readme_page()
     with chromium() as browser:
-        page = browser.new_page(viewport={"width": 1160, "height": 800})
-        page.set_content(simulated_page())
+        page = browser.new_page(viewport={"width": WIDTH, "height": 800})
+        page.set_content(html)
         page.wait_for_selector("body[data-ready] #loops:not(.empty)")
         page.wait_for_selector("#wave-charts[aria-busy=false]")
-        page.evaluate(SHORTEN)
-        page.screenshot(path=Path(__file__).with_name("report.png"), full_page=True)
+        height = page.evaluate(
+            "document.querySelector('#waveforms').getBoundingClientRect().bottom"
+        )
+        page.screenshot(
+            path=HERE / "report.png",
+            full_page=True,
+            clip={"x": 0, "y": 0, "width": WIDTH, "height": height + 8},
+        )
 
 
 if __name__ == "__main__":

@@ -48,7 +48,7 @@ def test_version_1_keeps_its_routes_and_members_and_the_manual_lists_them(client
                " dropped certificate_problem"),
         (ward["beds"][0], "bed status age_s offline put_away behind_bytes recording time_s link"
                           " index_state ai_percent timing_percent threshold_percent dominant_type"
-                          " conditions priority paused_s"),
+                          " conditions priority paused_s acknowledged_s alarm_s"),
         (bed, "bed recordings"),
         (bed["recordings"][0], "recording start_clock closed behind_bytes first_s last_s"
                                " threshold_percent episodes"),

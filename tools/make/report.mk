@@ -1,7 +1,8 @@
 # Both need Chromium.
-.PHONY: report-image bench-report
+.PHONY: pictures bench-report
 
-report-image: $(READY)
+pictures: $(READY)
+	$(BIN)/python docs/images/make_panel.py
 	$(BIN)/python docs/images/make_report.py
 
 bench-report: $(READY)
