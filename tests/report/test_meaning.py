@@ -66,6 +66,20 @@ def test_what_the_patient_does_is_no_change(before, after):
     assert changes(ventilated(before, after, 4800).findings()) == []
 
 
+def test_a_mode_that_is_told_late_is_timed_by_the_inspiratory_time():
+    contents = Contents()
+    contents.add_rows(
+        "breaths",
+        [
+            breath(at, ti_s=0.8 if at < STEP_S else 1.2)
+            | {"mode": "pressure_support" if at < STEP_S + 100 else "pressure_control"}
+            for at in range(0, 1200, 4)
+        ],
+    )
+    [change] = changes(contents.findings())
+    assert (change.time_s, list(change.steps)) == (STEP_S, ["mode"])
+
+
 def test_the_ventilators_word_comes_first():
     contents = ventilated({}, {"peep_cmh2o": 8, "pip_cmh2o": 23})
     told = [(0, "peep_cmh2o", "5"), (5, "fio2_percent", "40"), (590, "peep_cmh2o", "7")]

@@ -100,10 +100,15 @@ def _inferred(findings: Findings) -> Iterator[Altered]:
         *_support_steps(where(breaths, breaths["control"] == "pressure"), settled),
         *_volume_steps(where(breaths, breaths["control"] == "volume")),
     ]
+    paced_s = [breaths["start_s"][step.place] for step in find_steps(breaths["ti_s"], 0.03, 0.5)]
     for time_s, name, before, after in _mode_steps(where(breaths, modes_of(breaths) != "")):
-        # A mode takes many breaths to tell, so a step just before gives its time better.
+        # A mode takes many breaths to tell, so a step just before gives its time better: of a
+        # level or, failing that, of the inspiratory time.
         near = [each for each in levels if -_MODE_LAG_S <= each[0] - time_s <= TOGETHER_S]
-        yield min([time_s, *(each[0] for each in near)]), name, before, after
+        signs_s = [each[0] for each in near] or [
+            float(each) for each in paced_s if -_MODE_LAG_S <= each - time_s <= 0
+        ]
+        yield min([time_s, *signs_s]), name, before, after
         if "proportional" in (before, after):  # in which no peak pressure is set
             levels = [each for each in levels if each not in near or each[1] != "support_cmh2o"]
     yield from levels
