@@ -113,6 +113,7 @@ def test_it_fits_a_narrow_screen_and_works_by_touch(open_report, troubled_page, 
 
 def test_print_has_room_to_sign_and_no_controls(reader):
     reader.page.fill("#reviewer", "R. Viewer")
+    reader.page.press("#reviewer", "Enter")
     assert 2 <= len(re.findall(rb"/Type /Page\b", reader.page.pdf(format="A4"))) <= 4
     reader.page.emulate_media(media="print")
     assert "R. Viewer Reviewer's name Signature Date" in reader.text(".signature")

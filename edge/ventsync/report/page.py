@@ -28,7 +28,7 @@ from ventsync.report.stops import windows_of
 from ventsync.report.stretch import around, hours, stretch
 from ventsync.report.times import Clock, duration
 from ventsync.report.track import WINDOW_S, in_windows
-from ventsync.report.trust import trust_line
+from ventsync.report.trust import EFFORT_ERROR_PERCENT, trust_line
 
 __all__ = ["MAX_BYTES", "content_security_policy", "render"]
 
@@ -210,6 +210,7 @@ def _environment() -> jinja2.Environment:
         drawings=drawings,
         papers=papers,
         trust_line=trust_line,
+        effort_error_percent=EFFORT_ERROR_PERCENT,
         wording=wording,
         version=VERSION,
         max_rows=MAX_ROWS,

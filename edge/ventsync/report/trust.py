@@ -21,6 +21,8 @@ BY_EDI = {
     results.LATE_CYCLING: (123, 9, 166),
     results.FLOW_STARVATION: (0, 14, 0),
 }
+# The median error of a breath's effort against oesophageal pressure, from the part `estimates`.
+EFFORT_ERROR_PERCENT = 40
 
 
 def trust_line(method: str, event_type: str = "") -> str:
@@ -38,7 +40,7 @@ def trust_line(method: str, event_type: str = "") -> str:
         return f"Tuned on one real patient: {_counts(*pes)} ({_f1(*pes)}). Others: {_counts(*edi)}."
     if edi[0] + edi[2]:
         return f"In a few real patients: {_counts(*edi)} ({_f1(*edi)})."
-    return f"Unproven: a few real patients had none, yet {pes[1] + edi[1]} were flagged."
+    return f"Unproven: our few real test patients had none, and got {pes[1] + edi[1]} false flags."
 
 
 def _counts(right: int, false: int, missed: int) -> str:

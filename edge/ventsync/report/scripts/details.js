@@ -60,6 +60,7 @@ function eventDetails(event) {
   ];
   const sizeUnit = report.units[event.size_unit.toLowerCase()] ?? event.size_unit;
   const size = `${report.sizes[event.type] ?? "Estimated effort"}: `;
+  const sized = sizeUnit === "cmH₂O" ? Math.round(event.size) || event.size : event.size;
   const perKg = sizeUnit === "mL" && perKgText(event.size);
   return [
     typeHeading(event.type, event.time_s),
@@ -67,7 +68,7 @@ function eventDetails(event) {
       "dl.facts",
       fact("Evidence", ...evidence),
       Number.isFinite(event.size) &&
-        fact("Size", size, element("strong", amount(event.size, sizeUnit)), perKg || null),
+        fact("Size", size, element("strong", amount(sized, sizeUnit)), perKg || null),
       fact(
         "Method",
         event.method,
@@ -116,6 +117,7 @@ function breathDetails(breath) {
       element("span.hint", traits.filter(Boolean).join(", ")),
     ),
     element("dl.measures", MEASURES.map(measure)),
+    report.pbw_kg && element("p.hint", `Inhaled: ${numberText(breath.tvi_ml / report.pbw_kg, 1)}\u00a0mL/kg`),
   ];
 }
 
