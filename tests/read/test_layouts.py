@@ -196,6 +196,7 @@ def test_servo_tracker(read, refusal, blocks):
     )
     assert "scale of 'Flow'" in refusal(content.replace("% Flow: scale", "% "))
     assert "without curves" in refusal(content.replace("\tFlow\t", "\tVte\t"))
+    assert "in one cell" in refusal("".join(f'"{line}"\n' for line in content.splitlines()))
 
 
 @pytest.mark.parametrize("counted", [True, False])

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 FINETUNE_VERSION = 1
 MIN_LEARNED = 2  # recordings
+_LEAST_GAIN = 0.01  # in F1; patients with nothing new to teach give nearly as much
 _RULES = Rules(["ventsync"], "c")
 
 EPILOG = """\
@@ -192,6 +193,8 @@ def run(args: argparse.Namespace) -> int:
     print(summary_text(document).rstrip() if args.json else _text(document))
     old, new = (_overall_f1(document["held_out"][when]) for when in ("before", "after"))
     advice = f"use them with --set {SETTING}={args.out}" if new > old else "do not use them"
+    if 0 < new - old < _LEAST_GAIN:
+        advice = f"only if a type that matters to you gained clearly, {advice}"
     words = f"held-out F1 over all labelled types went from {old:.3f} to {new:.3f}, so {advice}"
     print(printable(f"ventsync: wrote the weights {document['weights']}; {words}"), file=sys.stderr)
     return 0

@@ -41,6 +41,8 @@ def servo_tracker(lines: list[bytes], only: columns.Role | None) -> Found:
             scales[field] = read_cell(scale.replace(b",", b"."), POINT)
             names[field] += f" ({decode(unit)})"
     flows = columns.candidates(names, columns.FLOW)
+    if header_at is not None and len(names) == 1:
+        raise InputError("was saved with each row in one cell; use the original .nta or .sta")
     if header_at is None or not flows:
         raise InputError("is a Servo Tracker file without curves; take the .nta or .sta beside it")
     for column in flows + columns.candidates(names, columns.PRESSURE):

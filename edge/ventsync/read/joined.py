@@ -98,7 +98,7 @@ class Joined:
                 side = "before" if missing_s < 0 else "after"
                 raise InputError(
                     f"{path} starts {_span(abs(missing_s))} {side} the previous file ends; "
-                    "--join needs files of one recording, in time order"
+                    "joined files must be of one recording, in time order"
                 )
             if missing_s > _CLOCK_SLACK_S or skipped:
                 return Gap(max(0.0, missing_s), "between_files")
