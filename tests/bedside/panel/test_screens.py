@@ -90,4 +90,4 @@ def test_a_crowded_mark_loses_its_word_and_never_to_a_timing_event():
     console = Console(file=io.StringIO(), width=83, color_system=None)
     console.print(picture)
     (line,) = (each for each in console.file.getvalue().splitlines() if "▲" in each)
-    assert line.strip("│").split() == ["▲", "▲late", "▲missed"]
+    assert line.strip("│").split() == ["▲", "▲late", "▲ineff."]

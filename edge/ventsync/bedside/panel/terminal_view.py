@@ -36,7 +36,7 @@ _DIGITS = {
     "-": ("   ", "▀▀▀", "   "),
 }
 _MARK_WORDS = {
-    "ineffective_effort": "missed",
+    "ineffective_effort": "ineff.",
     "double_trigger": "double",
     "reverse_trigger": "reverse",
     "auto_trigger": "auto",
