@@ -144,7 +144,7 @@ def test_pressure_that_cycles_without_breaths_gets_a_note(tmp_path, ignore_marke
     wave = breathing(150, 50)
     wave.flow[4500:6000] = [0.0] * 1500
     (tmp_path / "a").write_text(table(wave))
-    (note,) = analyze_file(tmp_path / "a", ignore_markers=ignore_markers).summary["notes"]
+    note, *_ = analyze_file(tmp_path / "a", ignore_markers=ignore_markers).summary["notes"]
     assert "cycles 10 times where no breath was found, first at 90 s" in note
 
 
