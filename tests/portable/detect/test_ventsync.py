@@ -160,8 +160,9 @@ def test_the_effort_curve_has_no_spike_where_the_valve_opens():
     assert np.abs(np.diff(curve[ti - 15 : ti + 25])).max() < 0.25
 
 
-@pytest.mark.parametrize(("second_ml", "counted"), [(300, True), (30, False)])
-def test_a_stacked_breath_is_a_double_trigger_whatever_the_network_says(second_ml, counted):
+def close_pair(te_s, second_s, second_ml, double_probability):
+    """The double trigger among calm breaths, with the network's verdicts set aside."""
+
     def breath(ti_s, te_s, in_ml, out_ml):
         """Pressure support, with the dip of a trigger at its end."""
         ti, te = np.arange(round(50 * ti_s)) / 50, np.arange(round(50 * te_s)) / 50
@@ -174,16 +175,33 @@ def test_a_stacked_breath_is_a_double_trigger_whatever_the_network_says(second_m
         return np.array([flow, pressure])
 
     calm = [breath(0.9 + 0.04 * (n % 3), 2 + 0.3 * (n % 5), 500, 500) for n in range(12)]
-    waves = [*calm, breath(0.9, 0.24, 500, 80), breath(0.4, 2.5, second_ml, 420 + second_ml), *calm]
+    pair = breath(0.9, te_s, 500, 80), breath(second_s, 2.5, second_ml, 420 + second_ml)
+    waves = [*calm, *pair, *calm]
     analysis = ventsync.analyze_arrays(
         *np.concatenate(waves, axis=1),
         50,
         breath_starts=np.cumsum([0] + [wave.shape[1] for wave in waves[:-1]]),
-        settings={"ventsync.double_probability": 1},
+        settings={
+            "ventsync.double_probability": double_probability,
+            "ventsync.artefact_probability": 1,
+        },
     )
     (event,) = own(analysis, DT)
+    return event
+
+
+@pytest.mark.parametrize(("second_ml", "counted"), [(300, True), (30, False)])
+def test_a_stacked_breath_is_a_double_trigger_whatever_the_network_says(second_ml, counted):
+    event = close_pair(0.24, 0.4, second_ml, double_probability=1)
     assert (event.breath, event.rule, event.counted) == (14, "te_s", counted)
     assert event.size == pytest.approx(420 + second_ml, abs=45)
+
+
+@pytest.mark.parametrize(
+    ("te_s", "second_ml", "counted"), [(0.5, 150, True), (0.5, 300, False), (0.24, 300, True)]
+)
+def test_a_hiccup_counts_only_if_it_stacks(te_s, second_ml, counted):
+    assert close_pair(te_s, 0.24, second_ml, double_probability=0).counted == counted
 
 
 @pytest.mark.parametrize(

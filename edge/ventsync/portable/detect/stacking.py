@@ -11,6 +11,7 @@ MAX_TE_S = 0.3
 MAX_EXHALED = 0.5  # of the first breath
 MAX_PIP_RISE_CMH2O = 6.0  # a cough against the second breath lifts the pressure further
 MIN_TI_TICKS = 4
+MAX_HICCUP_TICKS, MIN_HICCUP_FLOW_RATIO = 15, 1.2
 
 
 def is_stacked(first: "tuple[float, ...]", second: "tuple[float, ...]") -> bool:
@@ -23,4 +24,12 @@ def is_stacked(first: "tuple[float, ...]", second: "tuple[float, ...]") -> bool:
         and first[fields.VIEW_TVE_ML] < MAX_EXHALED * first[fields.VIEW_TVI_ML]
         and second[fields.PIP_CMH2O] < first[fields.PIP_CMH2O] + MAX_PIP_RISE_CMH2O
         and second[fields.P_PATIENT] >= 0.5
+    )
+
+
+def is_hiccup(first: "tuple[float, ...]", second: "tuple[float, ...]") -> bool:
+    """The tail of one effort, on a full lung, cannot draw gas faster than its start did."""
+    return (
+        second[fields.VIEW_TI_TICKS] <= MAX_HICCUP_TICKS
+        and second[fields.PEAK_INSP_LPM] > MIN_HICCUP_FLOW_RATIO * first[fields.PEAK_INSP_LPM]
     )

@@ -11,7 +11,7 @@ from ventsync.portable.detect.artefacts import Artefacts
 from ventsync.portable.detect.breath import withdraw_estimates
 from ventsync.portable.detect.mode import TIMED, VOLUME
 from ventsync.portable.detect.rhythm import Rhythm
-from ventsync.portable.detect.stacking import MAX_TE_S, is_stacked
+from ventsync.portable.detect.stacking import MAX_TE_S, is_hiccup, is_stacked
 from ventsync.portable.detect.threshold import Threshold
 from ventsync.portable.detect.timing import mistimings
 from ventsync.portable.results import Event
@@ -90,7 +90,7 @@ class Ventsync:
             events.append(self._double_trigger(last, row, following, b))
         elif last and self._is_reverse(b, row, opens_pair):
             # One effort counts once: if it stacks the next breath, as that double trigger.
-            stacks = opens_pair and following is not None and self._forces_gas(row, following, b)
+            stacks = opens_pair and following is not None and self._pair_counts(row, following, b)
             # A faint one may as well be a hand on the patient's belly.
             counted = not stacks and b.effort_cmh2o >= FAINT_CMH2O
             events.append(self._reverse_trigger(b, row, opens_pair, counted))
@@ -118,7 +118,10 @@ class Ventsync:
             and first[fields.VIEW_TVI_ML] >= MIN_COUNTED_SHARE * self._scope.usual_ml
         )
 
-    def _forces_gas(self, first: "Row", second: "Row", b: "Breath") -> bool:
+    def _pair_counts(self, first: "Row", second: "Row", b: "Breath") -> bool:
+        """Only if it forced gas in. A hiccup is a new effort, so it counts only if it stacks."""
+        if is_hiccup(first, second) and not is_stacked(first, second):
+            return False
         smaller_ml = min(first[fields.VIEW_TVI_ML], second[fields.VIEW_TVI_ML])
         support_cmh2o = max(first[fields.SUPPORT_CMH2O], second[fields.SUPPORT_CMH2O])
         supported = b.mode in TIMED or support_cmh2o >= MIN_COUNTED_CMH2O
@@ -129,7 +132,7 @@ class Ventsync:
     ) -> Event:
         stacked_ml = max(first[fields.TVI_ML] - first[fields.TVE_ML], 0.0) + b.tvi_ml
         kind, chance = results.DOUBLE_TRIGGER, row[fields.P_DOUBLE]
-        counted = self._forces_gas(first, row, b) and not self._artefacts.is_near(b, following)
+        counted = self._pair_counts(first, row, b) and not self._artefacts.is_near(b, following)
         event = _event(b, 0.0, kind, chance, self._double, stacked_ml, "mL", counted)
         if chance < self._double:
             event.rule, event.value, event.threshold = "te_s", _te_s(first), MAX_TE_S
