@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tools.bench.accuracy_real import recordings
+from tools.bench.accuracy_real import counts_cell, recordings
 from tools.bench.accuracy_simulated import alarm_count
 from tools.bench.page import Findings
 from ventsync import Analysis, analyze_file
@@ -52,19 +52,15 @@ def _total(scores: Sequence[Score], kind: str, method: str = "ventsync") -> Conf
     return sum((score.confusions.get((method, kind), Confusion()) for score in scores), Confusion())
 
 
-def _cell(c: Confusion) -> str:
-    return f"{c.tp}, {c.fp}, {c.fn}" + (f" ({c.estimate('f1').value:.2f})" if c.tp else "")
-
-
 def against_effort(args: Namespace, findings: Findings) -> None:
     pes, nava, simv = (_scores(f"patients/{n}-*.csv", args.jobs) for n in ("pes", "nava", "edi"))
     groups = {"Pes": pes, "Edi, NAVA": nava, "Edi, SIMV": simv}
     rows: list[list[object]] = [["Breaths", *(sum(s.breaths for s in g) for g in groups.values())]]
     for kind in results.INDEX_TYPES + results.TIMING_TYPES:
-        cells = [_cell(_total(group, kind)) for group in groups.values()]
+        cells = [counts_cell(_total(group, kind)) for group in groups.values()]
         rows.append([f"`{kind}`", cells[0] if kind in COUNTED else "Not labelled", *cells[1:]])
     for kind in COUNTED[:2]:
-        cells = [_cell(_total(group, kind, "ventilateview")) for group in groups.values()]
+        cells = [counts_cell(_total(group, kind, "ventilateview")) for group in groups.values()]
         rows.append([f"`{kind}` by `ventilateview`", *cells])
     false = [
         100 * sum(s.false_counted["ventsync"] for s in group) / sum(s.breaths for s in group)
@@ -133,7 +129,7 @@ def modes(args: Namespace, findings: Findings) -> None:
         theirs = Counter({_UC_DAVIS[name]: int(count) for name, count in pairs})
         right, named, labelled = right + (ours & theirs), named + ours, labelled + theirs
         contradictions += _contradictions(found)
-    rows = [[f"`{m}`", f"{labelled[m]:,}", f"{named[m]:,}", f"{right[m]:,}"] for m in sorted(named)]
+    rows = [[f"`{m}`", *(f"{n[m]:,}" for n in (labelled, named, right))] for m in sorted(labelled)]
     percent = 100 * right.total() / named.total()
     caption = f"They agree in at most {percent:.1f}% of {named.total():,} usable breaths."
     findings.table("modes", ["Mode", "Labelled", "Named by us", "Agree"], rows, caption)

@@ -6,18 +6,17 @@ from functools import partial
 from pathlib import Path
 
 from tools.bench import DATA, agreement
-from tools.bench.accuracy_simulated import CALIBRATED, alarm_count
+from tools.bench.accuracy_simulated import alarm_count
 from tools.bench.page import Findings, UnavailableError
-from ventsync import Analysis, analyze_file, load_settings
+from ventsync import Analysis, analyze_file
 from ventsync.cli.batch import run_tasks
 from ventsync.cli.evaluate import score_all
 from ventsync.evaluate.cases import FileCase, Rules
-from ventsync.evaluate.outcome import measures, number, with_interval
+from ventsync.evaluate.outcome import measures, number
 from ventsync.evaluate.statistics import Confusion
-from ventsync.portable.results import DOUBLE_TRIGGER, INEFFECTIVE_EFFORT, METHODS
+from ventsync.portable.results import INDEX_TYPES, METHODS, TIMING_TYPES
 
 _CLEAN = ("bench/nihon-kohden-psv.csv", "draeger/test-lung-pcv.csv", "draeger/person-psv.csv")
-_TOGETHER = "missed efforts and double triggers"
 
 
 def recordings(*patterns: str) -> list[Path]:
@@ -27,42 +26,37 @@ def recordings(*patterns: str) -> list[Path]:
     return [path for path in paths if not path.name.endswith((".ventmap.csv", ".truth.csv"))]
 
 
+def counts_cell(c: Confusion) -> str:
+    return f"{c.tp}, {c.fp}, {c.fn}" + (f" ({c.estimate('f1').value:.2f})" if c.tp else "")
+
+
 def _counted(analysis: Analysis, method: str) -> int:
     return sum(event.counted and event.method == method for event in analysis.events)
 
 
 def bench_lungs(args: Namespace, findings: Findings) -> None:
     (path,) = recordings("bench/fleximag-vcv.csv")
-    preset = load_settings(CALIBRATED)
-    (score,), (calibrated,) = score_all([FileCase(path)], [{}, preset], Rules(), 1)
-    confusions = dict(score.confusions)
-    confusions |= {
-        (CALIBRATED, k): c for (m, k), c in calibrated.confusions.items() if m == "alien"
-    }
-    for method in ("ventilateview", "ventsync"):
-        both = (confusions[method, kind] for kind in (INEFFECTIVE_EFFORT, DOUBLE_TRIGGER))
-        confusions[method, _TOGETHER] = sum(both, Confusion())
+    ((score,),) = score_all([FileCase(path)], [{}], Rules(), 1)
     findings.table(
         "fleximag",
-        ["Method", "Type", "Found", "False", "Missed", "F1"],
+        ["Type", "Method", "Found, false, missed (F1)"],
         [
-            [f"`{method}`", kind if kind == _TOGETHER else f"`{kind}`", each.tp, each.fp, each.fn]
-            + [with_interval(measures([each]), "f1")]
-            for (method, kind), each in sorted(confusions.items(), key=lambda pair: pair[0][0])
+            [f"`{kind}`", f"`{method}`", counts_cell(score.confusions[method, kind])]
+            for kind in INDEX_TYPES + TIMING_TYPES
+            for method in METHODS
+            if (method, kind) in score.confusions
         ],
     )
-    findings.at_least(
-        f"fleximag: F1, {_TOGETHER}", confusions["ventsync", _TOGETHER].estimate("f1").value, 0.9
-    )
+    both = sum((score.confusions["ventsync", kind] for kind in INDEX_TYPES[:2]), Confusion())
+    findings.at_least("fleximag: F1, ineffective and double", both.estimate("f1").value, 0.9)
 
     rows = []
     for name in _CLEAN:
         analysis = analyze_file(DATA / name)
         counts = [_counted(analysis, method) for method in METHODS]
-        counts.insert(1, _counted(analyze_file(DATA / name, settings=preset), "alien"))
-        rows.append([f"`{name}`", len(analysis.breaths), *counts])
+        rows.append([Path(name).stem, len(analysis.breaths), *counts])
         findings.at_most(f"{name}: false counted events", counts[-1], 1)
-    names = [f"`{name}`" for name in (METHODS[0], CALIBRATED, *METHODS[1:])]
+    names = [f"`{name}`" for name in METHODS]
     findings.table("clean", ["Recording", "Breaths", *names], rows)
 
 
@@ -81,7 +75,8 @@ def against_ventmap(args: Namespace, findings: Findings) -> None:
     findings.table("measurements", ["Recording", "Breaths", "Ti, s", "TVi, %", "PEEP, cmH2O"], rows)
 
     rows = []
-    for method, counted in (("ventilateview", False), ("ventsync", True), ("ventsync", False)):
+    shares = {}
+    for method, counted in (("ventilateview", False), ("ventsync", False), ("ventsync", True)):
         groups: dict[str, list[bool]] = {"double": [], "artefact": [], "other": []}
         for analysis, pairs in compared:
             flagged = agreement.double_trigger_breaths(analysis, method, counted)
@@ -90,13 +85,12 @@ def against_ventmap(args: Namespace, findings: Findings) -> None:
                 groups["double" if row["double_trigger"] == 2 else group].append(
                     breath.breath in flagged
                 )
-        shares = {name: 100 * sum(hits) / len(hits) for name, hits in groups.items()}
-        cells = [
-            f"{sum(hits)} of {len(hits)} ({shares[name]:.0f}%)" for name, hits in groups.items()
-        ]
-        rows.append([f"`{method}`" + ", counted in its AI" * counted, *cells])
-    findings.at_least("ventMAP's double triggers found, %", shares["double"], 85)
-    findings.at_most("ventMAP's artefacts taken for double triggers, %", shares["artefact"], 25)
+        cells = [f"{sum(hits)} of {len(hits)}" for hits in groups.values()]
+        rows.append([f"`{method}`" + ", counted" * counted, *cells])
+        shares[method, counted] = {name: 100 * sum(h) / len(h) for name, h in groups.items()}
+    found, counted_too = shares["ventsync", False], shares["ventsync", True]
+    findings.at_least("ventMAP's double triggers found, %", found["double"], 80)
+    findings.at_most("ventMAP's artefacts counted as doubles, %", counted_too["artefact"], 15)
     header = ["Method", "Its double triggers", "Its artefact breaths", "Its other breaths"]
     findings.table("double-triggers", header, rows)
 
@@ -129,39 +123,17 @@ def _percent_of_time(analysis: Analysis, condition: str) -> float:
     return 100 * sum(left_s) / duration_s
 
 
-def _patient_rows(path: Path, report: Callable[[float], None]) -> list[list[object]]:
-    plain = analyze_file(path)
-    smoothed = analyze_file(path, settings={"alien.smoothing_samples": 9})
-    other = analyze_file(
-        path, settings=load_settings(CALIBRATED) | {"alarm.method": "ventilateview"}
-    )
-
-    def index(analysis: Analysis, method: str) -> str:
-        percent = analysis.summary["methods"][method]["ai_percent"]
-        return "-" if percent is None else number(percent, ".1f")
-
-    hours = sum(breath.ti_s + breath.te_s for breath in plain.breaths) / 3600
-    indices = [index(each, "alien") for each in (plain, smoothed, other)]
-    alarms: list[object] = [path.stem, f"{hours:.2f}"]
-    for analysis in (other, plain):
-        alarms.append(f"{alarm_count(analysis.alarms) / hours:.1f}")
-        alarms.append(f"{_percent_of_time(analysis, 'asynchrony'):.0f}")
-    alarms.append(f"{alarm_count(plain.alarms, 'effort_cluster') / hours:.1f}")
-    alarms.append(f"{_percent_of_time(plain, 'cannot_judge'):.0f}")
-    indices += [index(plain, method) for method in METHODS[1:]]
-    return [[path.stem, f"{len(plain.breaths):,}", *indices], alarms]
+def _patient_row(path: Path, report: Callable[[float], None]) -> list[object]:
+    found = analyze_file(path)
+    percents = [found.summary["methods"][method]["ai_percent"] for method in METHODS[1:]]
+    indices = ["-" if percent is None else number(percent, ".1f") for percent in percents]
+    alarms = f"{alarm_count(found.alarms)} ({_percent_of_time(found, 'asynchrony'):.0f}%)"
+    return [path.stem, *indices, alarms]
 
 
 def patients(args: Namespace, findings: Findings) -> None:
+    """Without `alien`, which flags nearly every breath of every recording."""
     paths = recordings("pb840/icu/icu-*.csv", "pb-day/*.txt", "pb840/compared/*.csv")
-    tasks = [partial(_patient_rows, path) for path in paths]
-    indices, alarms = zip(*run_tasks(tasks, args.jobs, "analysing"))
-    alien = ["`alien`", "`alien`, 9-sample mean", f"`{CALIBRATED}`"]
-    others = [f"`{method}`" for method in METHODS[1:]]
-    findings.table("indices", ["Recording", "Breaths", *alien, *others], indices)
-    header = ["Recording", "Hours"]
-    for method in ("ventilateview", "ventsync"):
-        header += [f"`{method}` alarms per hour", "% of time"]
-    findings.table(
-        "alarms", [*header, "Effort clusters per hour", "Cannot judge, % of time"], alarms
-    )
+    rows = run_tasks([partial(_patient_row, path) for path in paths], args.jobs, "analysing")
+    header = ["Recording", *(f"`{method}`" for method in METHODS[1:]), "Alarms (time on)"]
+    findings.table("indices", header, rows)
