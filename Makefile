@@ -5,11 +5,12 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 C_FLAGS := -std=c99 -Wall -Wextra -Wpedantic -Werror -ffp-contract=off
 CORE_SOURCES := $(wildcard core_c/*.c)
+DECISIONS := $(wildcard $(addprefix edge/ventsync/portable/,*.py alarm/*.py core/*.py detect/*.py))
 
 .PHONY: setup test test-packaging test-slow lint clean
 setup: $(READY)
 
-$(READY): pyproject.toml setup.py $(wildcard bindings/*.py core_c/*.[ch] core_c/*/*.[ch])
+$(READY): pyproject.toml setup.py $(wildcard bindings/*.py core_c/*.[ch] core_c/*/*.[ch]) $(DECISIONS)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	touch $@

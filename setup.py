@@ -1,7 +1,13 @@
-"""Builds the C extensions. Each is optional: without a compiler the Python twins run instead."""
+"""Builds the C extensions. Each is optional: without a compiler, Python does the same work."""
 
+import runpy
 from pathlib import Path
 
 from setuptools import setup
 
-setup(cffi_modules=[f"{path}:builder" for path in sorted(Path("bindings").glob("build_*.py"))])
+decisions = runpy.run_path("bindings/compile_decisions.py")
+setup(
+    cffi_modules=[f"{path}:builder" for path in sorted(Path("bindings").glob("build_*.py"))],
+    ext_modules=[decisions["EXTENSION"]],
+    cmdclass={"build_ext": decisions["BuildExtensions"]},
+)

@@ -6,6 +6,10 @@ from pathlib import Path
 from cffi import FFI
 
 CORE = Path("core_c")
+# A fused multiply-add rounds differently from the twin, which has none.
+FLAGS = ["-std=c99", "-O3", "-ffp-contract=off"]
+# These free the compiler to inline and to use vectors, and change no result.
+FLAGS += ["-fno-math-errno", "-fno-trapping-math", "-fno-wrapv", "-fvisibility=hidden"]
 
 
 def declarations(header: str) -> str:
@@ -23,7 +27,6 @@ builder.set_source(
     depends=[str(path) for path in sorted(CORE.glob("*.h"))],
     include_dirs=[str(CORE)],
     libraries=["m"],
-    # A fused multiply-add rounds differently from the twin, which has none.
-    extra_compile_args=["-std=c99", "-O3", "-ffp-contract=off", "-fno-math-errno"],
+    extra_compile_args=FLAGS,
     optional=True,
 )

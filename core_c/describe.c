@@ -2,13 +2,18 @@
 #include "internal.h"
 
 #define COUNT(array) ((int)(sizeof(array) / sizeof(array)[0]))
+#define MAX_SPANS 48 /* of the four windows of a breath together, as a multiple of a vector's lanes */
 
 static const int TRIGGER_EDGES[] = VS_TRIGGER_EDGES, CYCLE_EDGES[] = VS_CYCLE_EDGES;
 static const int BUMP_EDGES[] = VS_BUMP_EDGES, OUTLINE_EDGES[] = VS_OUTLINE_EDGES;
 
-static int16_t *put(int16_t *to, double value) {
+static int quantise(double value) {
     /* The offset makes truncation round to the nearest. */
-    *to = (int16_t)((int)(vs_max(vs_min(value, 8.0), -8.0) * VS_ONE + 2048.5) - 2048);
+    return (int)(vs_max(vs_min(value, 8.0), -8.0) * VS_ONE + 2048.5) - 2048;
+}
+
+static int16_t *put(int16_t *to, double value) {
+    *to = (int16_t)quantise(value);
     return to + 1;
 }
 
@@ -19,26 +24,22 @@ static void put_log(int16_t *to, double value, double usual) {
     put(to, log(vs_max(value, 0.02 * usual) / usual));
 }
 
-static int16_t *put_window(int16_t *to, const vs_core *core, int signal, int n, int anchor,
-                           const int *edges, int count) {
-    const vs_patient *p = &core->patient;
-    double unit = 1.0 / (signal == VS_FLOW ? p->flow_scale : p->pressure_scale);
-    double zero = signal == VS_PRESSURE ? p->base_cmh2o : 0.0, last = 0.0;
+/* Stretches of ticks, in windows. All signals share them, and are worked on a vector at a time. */
+typedef struct {
+    int count, from[MAX_SPANS], to[MAX_SPANS], windows, ends[4];
+} spans;
+
+static void add_window(spans *s, int n, int anchor, const int *edges, int count) {
     for (int k = 0; k + 1 < count; k++) {
-        double mean = vs_mean(core->sums[signal], anchor + edges[k], anchor + edges[k + 1], n);
-        double level = (mean - zero) * unit;
-        if (signal != VS_EFFORT_CURVE) {
-            to = put(to, 0.7 * squeeze(level));
-        }
-        if (k) {
-            to = put(to, squeeze(level - last));
-        }
-        last = level;
+        int from = anchor + edges[k], to = anchor + edges[k + 1];
+        vs_clip(&from, &to, n);
+        s->from[s->count + k] = from;
+        s->to[s->count + k] = to;
     }
-    return to;
+    s->ends[s->windows++] = s->count += count - 1;
 }
 
-static void put_signal(int16_t *to, const vs_core *core, int signal, int n, const vs_shape *shape) {
+static void add_breath(spans *s, int n, const vs_shape *shape) {
     int ti = (int)shape->ti_ticks, insp[VS_INSP_PARTS + 1], expiry[VS_EXP_PARTS + 1];
     for (int k = 0; k <= VS_INSP_PARTS; k++) {
         insp[k] = (int)shape->flow_ticks * k / VS_INSP_PARTS;
@@ -46,10 +47,39 @@ static void put_signal(int16_t *to, const vs_core *core, int signal, int n, cons
     for (int k = 0; k <= VS_EXP_PARTS; k++) {
         expiry[k] = (n - ti) * k / VS_EXP_PARTS;
     }
-    to = put_window(to, core, signal, n, 0, TRIGGER_EDGES, COUNT(TRIGGER_EDGES));
-    to = put_window(to, core, signal, n, 0, insp, COUNT(insp));
-    to = put_window(to, core, signal, n, ti, CYCLE_EDGES, COUNT(CYCLE_EDGES));
-    put_window(to, core, signal, n, ti, expiry, COUNT(expiry));
+    add_window(s, n, 0, TRIGGER_EDGES, COUNT(TRIGGER_EDGES));
+    add_window(s, n, 0, insp, COUNT(insp));
+    add_window(s, n, ti, CYCLE_EDGES, COUNT(CYCLE_EDGES));
+    add_window(s, n, ti, expiry, COUNT(expiry));
+}
+
+/* Each span's level, unless the signal is effort, and its step from the last in its window. */
+static void put_signal(int16_t *to, const vs_core *core, int signal, const spans *s) {
+    const vs_patient *p = &core->patient;
+    const double *sums = core->sums[signal] + VS_HISTORY;
+    double unit = 1.0 / (signal == VS_FLOW ? p->flow_scale : p->pressure_scale);
+    double zero = signal == VS_PRESSURE ? p->base_cmh2o : 0.0, levels[1 + MAX_SPANS] = {0.0};
+    int sizes[MAX_SPANS], steps[MAX_SPANS], padded = (s->count + 7) / 8 * 8;
+    for (int k = 0; k < s->count; k++) {
+        double mean = (sums[s->to[k]] - sums[s->from[k]]) / (s->to[k] - s->from[k]);
+        levels[1 + k] = (mean - zero) * unit;
+    }
+    for (int k = 0; signal != VS_EFFORT_CURVE && k < padded; k++) {
+        sizes[k] = quantise(0.7 * squeeze(levels[1 + k]));
+    }
+    for (int k = 0; k < padded; k++) {
+        steps[k] = quantise(squeeze(levels[1 + k] - levels[k]));
+    }
+    for (int window = 0, k = 0; window < s->windows; window++) {
+        for (int first = k; k < s->ends[window]; k++) {
+            if (signal != VS_EFFORT_CURVE) {
+                *to++ = (int16_t)sizes[k];
+            }
+            if (k > first) {
+                *to++ = (int16_t)steps[k];
+            }
+        }
+    }
 }
 
 static double roughness(const double *signal, int from, int to, double scale) {
@@ -74,25 +104,24 @@ static void put_rhythm(int16_t *to, const int *lengths, int first, int known, in
     put(to, 2.0 * sqrt((longest - ticks) / (longest + 1.0)));
 }
 
-void vs_describe_plain(vs_core *core, int n, const vs_shape *shape) {
+VS_WIDE void vs_describe_plain(vs_core *core, int n, const vs_shape *shape) {
     const vs_patient *p = &core->patient;
     const double *flow = core->aligned + VS_HISTORY, *pressure = core->pressure + VS_HISTORY;
     double base = p->base_cmh2o, flow_scale = p->flow_scale, pressure_scale = p->pressure_scale;
     int ti = (int)shape->ti_ticks, known = p->breaths < VS_INTERVALS ? p->breaths : VS_INTERVALS;
     int16_t *in = core->description.breath;
 
-    double lowest = pressure[0], highest_late = base, top_late = 0.0;
+    double lowest = vs_extreme(pressure, 0, n, pressure[0], vs_min);
+    double highest_late = vs_extreme(pressure, ti + 10, n, base, vs_max);
+    double top_late = vs_extreme(flow, ti + 10, n, 0.0, vs_max);
     int still = 0;
     for (int i = 0; i < n; i++) {
-        lowest = vs_min(lowest, pressure[i]);
-        if (i >= ti + 10) {
-            highest_late = vs_max(highest_late, pressure[i]);
-            top_late = vs_max(top_late, flow[i]);
-        }
-        still += fabs(flow[i]) < 2.0 && pressure[i] > base + 2.0;
+        still += (fabs(flow[i]) < 2.0) & (pressure[i] > base + 2.0);
     }
-    put_signal(in + VS_IN_FLOW, core, VS_FLOW, n, shape);
-    put_signal(in + VS_IN_PRESSURE, core, VS_PRESSURE, n, shape);
+    spans s = {0};
+    add_breath(&s, n, shape);
+    put_signal(in + VS_IN_FLOW, core, VS_FLOW, &s);
+    put_signal(in + VS_IN_PRESSURE, core, VS_PRESSURE, &s);
     put_log(in + VS_IN_LOG_TI, ti, 50.0);
     put(in + VS_IN_TI, ti / 50.0 - 1.0);
     put_log(in + VS_IN_LOG_TE, n - ti, 80.0);
@@ -147,11 +176,13 @@ static void put_differences(int16_t *to, const vs_core *core, const double *cmh2
     }
 }
 
-void vs_describe_effort(vs_core *core, int n, const vs_shape *shape) {
+VS_WIDE void vs_describe_effort(vs_core *core, int n, const vs_shape *shape) {
     const vs_comparison *c = &core->comparison;
     int ti = (int)shape->ti_ticks;
     int16_t *in = core->description.breath;
-    put_signal(in + VS_IN_EFFORT, core, VS_EFFORT_CURVE, n, shape);
+    spans s = {0};
+    add_breath(&s, n, shape);
+    put_signal(in + VS_IN_EFFORT, core, VS_EFFORT_CURVE, &s);
     for (int k = 0; k < 3; k++) {
         put(in + VS_IN_LUNG + k, core->patient.lung[k]);
     }
@@ -164,7 +195,7 @@ void vs_describe_effort(vs_core *core, int n, const vs_shape *shape) {
     put_differences(in + VS_IN_FROM_ALL, core, c->from_all, 2);
 }
 
-void vs_describe_bump(vs_core *core, int n, int ti, int index, const double *heights) {
+VS_WIDE void vs_describe_bump(vs_core *core, int n, int ti, int index, const double *heights) {
     const vs_patient *p = &core->patient;
     const double *flow = core->sums[VS_FLOW], *effort = core->sums[VS_EFFORT_CURVE];
     const int16_t *ticks = core->description.bump_ticks;
@@ -177,10 +208,11 @@ void vs_describe_bump(vs_core *core, int n, int ti, int index, const double *hei
     while (window < VS_OUTLINE - 2 && tick - ti >= OUTLINE_EDGES[window - VS_OUTLINE_PARTS + 1]) {
         window++;
     }
-    int edges = COUNT(BUMP_EDGES);
-    put_window(in + VS_BUMP_IN_FLOW, core, VS_FLOW, n, tick, BUMP_EDGES, edges);
-    put_window(in + VS_BUMP_IN_PRESSURE, core, VS_PRESSURE, n, tick, BUMP_EDGES, edges);
-    put_window(in + VS_BUMP_IN_EFFORT, core, VS_EFFORT_CURVE, n, tick, BUMP_EDGES, edges);
+    spans s = {0};
+    add_window(&s, n, tick, BUMP_EDGES, COUNT(BUMP_EDGES));
+    put_signal(in + VS_BUMP_IN_FLOW, core, VS_FLOW, &s);
+    put_signal(in + VS_BUMP_IN_PRESSURE, core, VS_PRESSURE, &s);
+    put_signal(in + VS_BUMP_IN_EFFORT, core, VS_EFFORT_CURVE, &s);
     put_log(in + VS_BUMP_IN_SINCE_CYCLING, tick - ti, 50.0);
     put_log(in + VS_BUMP_IN_SINCE_START, tick, 100.0);
     put_log(in + VS_BUMP_IN_BEFORE_NEXT, n - tick, 50.0);

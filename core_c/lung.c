@@ -140,7 +140,7 @@ static void solve(vs_lung *lung, const vs_patient *p) {
     }
 }
 
-void vs_fit_lung(vs_core *core, int sound, int passive) {
+VS_WIDE void vs_fit_lung(vs_core *core, int sound, int passive) {
     cut(core);
     if (!core->lung.breaths) {
         solve(&core->lung, &core->patient);

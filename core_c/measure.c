@@ -16,10 +16,8 @@ static int inspiration_ticks(const double *flow, int n, int peak_insp, int peak_
     int end = 1;
     for (int i = 0; i < peak_exp; i++) {
         volume += flow[i];
-        if (volume > largest) {
-            largest = volume;
-            end = i + 1;
-        }
+        end = volume > largest ? i + 1 : end;
+        largest = vs_max(largest, volume);
     }
     int fullest = end;
     while (end < peak_exp && flow[end] > 0.2 * flow[peak_exp]) {
@@ -31,23 +29,24 @@ static int inspiration_ticks(const double *flow, int n, int peak_insp, int peak_
     return end;
 }
 
+/* Where the flow first has a value, which it must have somewhere. */
+static int first_at(const double *flow, int from, double value) {
+    while (flow[from] != value) {
+        from++;
+    }
+    return from;
+}
+
 void vs_measure(const double *flow, const double *pressure, int n, vs_shape *shape) {
     /* Flow may still be expiratory at the start, so the search begins where it has turned. */
     int first = 0;
     while (first < n - 1 && first < 15 && flow[first] <= 0.0) {
         first++;
     }
-    int peak_exp = first, peak_insp = 0;
-    for (int i = first + 1; i < n; i++) {
-        if (peak_exp == first || flow[i] < flow[peak_exp]) {
-            peak_exp = i;
-        }
-    }
-    for (int i = 1; i < (flow[peak_exp] > -1.0 ? n : peak_exp); i++) {
-        if (flow[i] > flow[peak_insp]) {
-            peak_insp = i;
-        }
-    }
+    first += first < n - 1;
+    int peak_exp = first_at(flow, first, vs_extreme(flow, first, n, flow[first], vs_min));
+    int stop = flow[peak_exp] > -1.0 ? n : peak_exp;
+    int peak_insp = first_at(flow, 0, vs_extreme(flow, 0, stop, flow[0], vs_max));
     int ti = inspiration_ticks(flow, n, peak_insp, peak_exp), flow_ticks = ti;
     while (flow_ticks > 1 && flow[flow_ticks - 1] < 0.12 * flow[peak_insp]) {
         flow_ticks--;

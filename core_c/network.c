@@ -3,83 +3,101 @@
 #include "internal.h"
 
 #define HIGHEST 8191 /* keeps a sum within the 31 bits of a MicroPython small integer */
-#define ROWS 4       /* taken at a time, to share each load of the inputs */
+#define ROWS 8       /* taken at a time, to share each load of the inputs */
 
-/* Each vector_sums() sets the sums of the rows over the first inputs, and returns how many. */
+/* Each vector_units() works out the first units, and returns how many. `inputs` is a multiple of 8,
+ * and `start` is where each sum begins. */
 #if defined(__GNUC__) && defined(__x86_64__)
 #include <immintrin.h>
 
 /* Not every x86 has AVX2, so only this function is compiled for it. */
-__attribute__((target("avx2"))) static int vector_sums(const uint8_t *const *rows,
-                                                       const int16_t *in, int inputs,
-                                                       int32_t *sums) {
-    __m256i lanes[ROWS] = {_mm256_setzero_si256()};
-    int i = 0;
-    for (; i + 16 <= inputs; i += 16) {
-        __m256i values = _mm256_loadu_si256((const void *)(in + i));
-        for (int r = 0; r < ROWS; r++) {
-            __m256i weights = _mm256_cvtepu8_epi16(_mm_loadu_si128((const void *)(rows[r] + i)));
-            lanes[r] = _mm256_add_epi32(lanes[r], _mm256_madd_epi16(weights, values));
+__attribute__((target("avx2"))) static int vector_units(const uint8_t *weights, const int16_t *in,
+                                                        int inputs, int16_t *out, int outputs,
+                                                        int32_t start, int lowest) {
+    int unit = 0;
+    for (; inputs >= 16 && unit + ROWS <= outputs; unit += ROWS, weights += ROWS * inputs) {
+        __m256i lanes[ROWS] = {_mm256_setzero_si256()};
+        for (int i = 0; i < inputs; i += 16) {
+            __m256i values;
+            if (i + 16 <= inputs) {
+                values = _mm256_loadu_si256((const void *)(in + i));
+            } else { /* a last half step goes back over eight weights, with zeros for their inputs */
+                values = _mm256_inserti128_si256(_mm256_setzero_si256(),
+                                                 _mm_loadu_si128((const void *)(in + i)), 1);
+                i -= 8;
+            }
+            for (int r = 0; r < ROWS; r++) {
+                __m128i bytes = _mm_loadu_si128((const void *)(weights + r * inputs + i));
+                __m256i products = _mm256_madd_epi16(_mm256_cvtepu8_epi16(bytes), values);
+                lanes[r] = _mm256_add_epi32(lanes[r], products);
+            }
+        }
+        for (int r = 0; r < ROWS; r += 4) {
+            __m256i both = _mm256_hadd_epi32(_mm256_hadd_epi32(lanes[r], lanes[r + 1]),
+                                             _mm256_hadd_epi32(lanes[r + 2], lanes[r + 3]));
+            __m128i sums = _mm_add_epi32(_mm256_castsi256_si128(both),
+                                         _mm256_extracti128_si256(both, 1));
+            sums = _mm_srai_epi32(_mm_add_epi32(sums, _mm_set1_epi32(start)), 7);
+            sums = _mm_max_epi32(sums, _mm_set1_epi32(lowest));
+            sums = _mm_min_epi32(sums, _mm_set1_epi32(HIGHEST));
+            _mm_storel_epi64((void *)(out + unit + r), _mm_packs_epi32(sums, sums));
         }
     }
-    __m256i both = _mm256_hadd_epi32(_mm256_hadd_epi32(lanes[0], lanes[1]),
-                                     _mm256_hadd_epi32(lanes[2], lanes[3]));
-    _mm_storeu_si128((void *)sums, _mm_add_epi32(_mm256_castsi256_si128(both),
-                                                 _mm256_extracti128_si256(both, 1)));
-    return i;
+    return unit;
 }
 #define HAS_VECTORS __builtin_cpu_supports("avx2")
 
 #elif defined(__aarch64__) && defined(__ARM_NEON)
 #include <arm_neon.h>
 
-static int vector_sums(const uint8_t *const *rows, const int16_t *in, int inputs, int32_t *sums) {
-    int32x4_t lanes[ROWS] = {vdupq_n_s32(0)};
-    int i = 0;
-    for (; i + 8 <= inputs; i += 8) {
-        int16x8_t values = vld1q_s16(in + i);
-        for (int r = 0; r < ROWS; r++) {
-            int16x8_t weights = vreinterpretq_s16_u16(vmovl_u8(vld1_u8(rows[r] + i)));
-            lanes[r] = vmlal_s16(lanes[r], vget_low_s16(weights), vget_low_s16(values));
-            lanes[r] = vmlal_high_s16(lanes[r], weights, values);
+static int vector_units(const uint8_t *weights, const int16_t *in, int inputs, int16_t *out,
+                        int outputs, int32_t start, int lowest) {
+    int unit = 0;
+    for (; unit + ROWS <= outputs; unit += ROWS, weights += ROWS * inputs) {
+        int32x4_t lanes[ROWS] = {vdupq_n_s32(0)};
+        for (int i = 0; i < inputs; i += 8) {
+            int16x8_t values = vld1q_s16(in + i);
+            for (int r = 0; r < ROWS; r++) {
+                int16x8_t row = vreinterpretq_s16_u16(vmovl_u8(vld1_u8(weights + r * inputs + i)));
+                lanes[r] = vmlal_s16(lanes[r], vget_low_s16(row), vget_low_s16(values));
+                lanes[r] = vmlal_high_s16(lanes[r], row, values);
+            }
+        }
+        for (int r = 0; r < ROWS; r += 4) {
+            int32x4_t sums = vpaddq_s32(vpaddq_s32(lanes[r], lanes[r + 1]),
+                                        vpaddq_s32(lanes[r + 2], lanes[r + 3]));
+            sums = vshrq_n_s32(vaddq_s32(sums, vdupq_n_s32(start)), 7);
+            sums = vminq_s32(vmaxq_s32(sums, vdupq_n_s32(lowest)), vdupq_n_s32(HIGHEST));
+            vst1_s16(out + unit + r, vmovn_s32(sums));
         }
     }
-    vst1q_s32(sums, vpaddq_s32(vpaddq_s32(lanes[0], lanes[1]), vpaddq_s32(lanes[2], lanes[3])));
-    return i;
+    return unit;
 }
 #define HAS_VECTORS 1
 
 #else
-#define vector_sums(rows, in, inputs, sums) 0
+#define vector_units(weights, in, inputs, out, outputs, start, lowest) 0
 #define HAS_VECTORS 0
 #endif
 
-static int16_t activation(int32_t sum, int lowest) {
-    /* The offset makes the sum positive, so that division rounds as Python's does. */
-    sum = (int32_t)((uint32_t)(sum + 64 + (1 << 29)) / 128) - (1 << 22);
-    return (int16_t)(sum < lowest ? lowest : sum > HIGHEST ? HIGHEST : sum);
-}
-
-void vs_layer(const uint8_t *weights, const int16_t *in, int inputs, int16_t *out, int outputs,
-              int lowest) {
-    int32_t start = 0;
+VS_WIDE void vs_layer(const uint8_t *weights, const int16_t *in, int inputs, int16_t *out,
+                      int outputs, int lowest) {
+    int32_t total = 0;
     for (int i = 0; i < inputs; i++) {
-        start -= 128 * in[i];
+        total += in[i];
     }
-    for (int unit = 0; unit < outputs; unit += ROWS) {
-        int count = outputs - unit < ROWS ? outputs - unit : ROWS;
-        const uint8_t *rows[ROWS];
-        int32_t sums[ROWS] = {0};
-        for (int r = 0; r < ROWS; r++) {
-            rows[r] = weights + (unit + (r < count ? r : 0)) * inputs;
+    int32_t start = 64 - 128 * total;
+    int unit = 0;
+    if (HAS_VECTORS && inputs % 8 == 0) {
+        unit = vector_units(weights, in, inputs, out, outputs, start, lowest);
+    }
+    for (; unit < outputs; unit++) {
+        int32_t sum = start;
+        for (int i = 0; i < inputs; i++) {
+            sum += (int16_t)weights[unit * inputs + i] * in[i];
         }
-        int done = HAS_VECTORS ? vector_sums(rows, in, inputs, sums) : 0;
-        for (int r = 0; r < count; r++) {
-            int32_t sum = start + sums[r];
-            for (int i = done; i < inputs; i++) {
-                sum += (int16_t)rows[r][i] * in[i];
-            }
-            out[unit + r] = activation(sum, lowest);
-        }
+        /* The offset makes the sum positive, so that division rounds as Python's does. */
+        sum = (int32_t)((uint32_t)(sum + (1 << 29)) / 128) - (1 << 22);
+        out[unit] = (int16_t)(sum < lowest ? lowest : sum > HIGHEST ? HIGHEST : sum);
     }
 }

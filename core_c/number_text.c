@@ -1,5 +1,6 @@
 /* Writes the numbers of the result tables. Its twin is Python's own "%.3f". */
 #include <math.h>
+#include <string.h>
 
 #include "ventsync.h"
 
@@ -14,44 +15,66 @@ static uint64_t round_scaled(double magnitude, double scale) {
     return whole + (past_half > 0.0 || (past_half == 0.0 && whole % 2 == 1));
 }
 
-static char *write_number(char *out, double value, int decimals) {
-    static const double scales[VS_MAX_DECIMALS + 1] = {1.0, 10.0, 100.0, 1000.0};
-    char digits[VS_MAX_NUMBER_BYTES];
-    int count = 0;
-    uint64_t units = round_scaled(fabs(value), scales[decimals]);
-    for (; units > 0 || count <= decimals; units /= 10) {
-        digits[count++] = (char)('0' + units % 10);
+/* The last `count` digits of `value`. */
+static inline void write_digits(char *out, uint64_t value, int count) {
+    for (; count > 0; value /= 10) {
+        out[--count] = (char)('0' + value % 10);
     }
-    if (signbit(value)) {
-        *out++ = '-';
-    }
-    while (count > 0) {
-        if (count == decimals) {
-            *out++ = '.';
-        }
-        *out++ = digits[--count];
-    }
-    return out;
 }
 
-ptrdiff_t vs_fill_numbers(const char *form, size_t size, const double *numbers, size_t count,
-                          char *out) {
+static inline char *write_number(char *out, double value, int decimals, uint64_t scale) {
+    uint64_t units = round_scaled(fabs(value), (double)scale), whole = units / scale;
+    *out = '-';
+    out += signbit(value) != 0;
+    if (whole < 1000) { /* without a branch on the length, which is hard to foresee */
+        unsigned small = (unsigned)whole;
+        *out = (char)('0' + small / 100);
+        out += small >= 100;
+        *out = (char)('0' + small / 10 % 10);
+        out += small >= 10;
+        *out++ = (char)('0' + small % 10);
+    } else {
+        int count = 4;
+        for (uint64_t limit = 10000; whole >= limit; limit *= 10) {
+            count++;
+        }
+        write_digits(out, whole, count);
+        out += count;
+    }
+    if (decimals) {
+        *out++ = '.';
+        write_digits(out, units, decimals);
+    }
+    return out + decimals;
+}
+
+ptrdiff_t vs_fill_rows(const char *form, size_t rows, const double *numbers, size_t count,
+                       const char *words, char *out) {
     const char *start = out;
     size_t used = 0;
-    for (size_t i = 0; i < size; i++) {
-        unsigned char byte = (unsigned char)form[i];
-        if (byte > VS_MAX_DECIMALS) {
-            *out++ = form[i];
-            continue;
-        }
-        if (used == count) {
-            return -1;
-        }
-        double value = numbers[used++];
-        if (fabs(value) < 1e12) {
-            out = write_number(out, value, byte);
-        } else if (isfinite(value)) {
-            return -1;
+    for (; rows > 0; rows--) {
+        for (const char *at = form; *at; at++) {
+            if ((unsigned char)*at > VS_WORD) {
+                *out++ = *at;
+            } else if (*at == VS_WORD) {
+                size_t size = strcspn(words, "\n");
+                memcpy(out, words, size);
+                out += size;
+                words += size + (words[size] != 0);
+            } else if (used == count) {
+                return -1;
+            } else {
+                double value = numbers[used++];
+                int decimals = *at - VS_NUMBER;
+                if (fabs(value) < 1e12) { /* a call for each scale, so that none needs a division */
+                    out = decimals == 0   ? write_number(out, value, 0, 1)
+                          : decimals == 1 ? write_number(out, value, 1, 10)
+                          : decimals == 2 ? write_number(out, value, 2, 100)
+                                          : write_number(out, value, 3, 1000);
+                } else if (isfinite(value)) {
+                    return -1;
+                }
+            }
         }
     }
     return used == count ? out - start : -1;

@@ -5,33 +5,34 @@
 
 #define LAST_TICKS 8
 
-static vs_point point(const vs_core *core, int from, int to, int n) {
+static void draw_point(const vs_core *core, int from, int to, int n, vs_outline *outline, int k) {
     const double *flow = core->sums[VS_FLOW], leak_lpm = core->patient.leak_lpm;
     int middle = (from + to) / 2 < n ? (from + to) / 2 : n;
-    return (vs_point){vs_mean(flow, from, to, n) - leak_lpm,
-                      flow[VS_HISTORY + middle] - leak_lpm * middle,
-                      vs_mean(core->sums[VS_PRESSURE], from, to, n)};
+    outline->flow[k] = vs_mean(flow, from, to, n) - leak_lpm;
+    outline->volume[k] = flow[VS_HISTORY + middle] - leak_lpm * middle;
+    outline->pressure[k] = vs_mean(core->sums[VS_PRESSURE], from, to, n);
 }
 
-static void draw(const vs_core *core, int n, int ti, vs_point *outline) {
+static void draw(const vs_core *core, int n, int ti, vs_outline *outline) {
     static const int edges[] = VS_OUTLINE_EDGES;
     int end = n - LAST_TICKS, settled = n - ti >= VS_MIN_BASE_TICKS;
-    vs_point rest = settled ? point(core, (ti + n) / 2, end, n) : point(core, -30, -10, n);
+    int rest_from = settled ? (ti + n) / 2 : -30, rest_to = settled ? end : -10;
     for (int k = 0; k < VS_OUTLINE_PARTS; k++) {
-        *outline++ = point(core, ti * k / VS_OUTLINE_PARTS, ti * (k + 1) / VS_OUTLINE_PARTS, n);
+        draw_point(core, ti * k / VS_OUTLINE_PARTS, ti * (k + 1) / VS_OUTLINE_PARTS, n, outline, k);
     }
     for (int k = 0; k < VS_OUTLINE - VS_OUTLINE_PARTS; k++) {
         int from = ti + edges[k], to = ti + edges[k + 1] < end ? ti + edges[k + 1] : end;
-        *outline++ = from < to ? point(core, from, to, n) : rest;
+        draw_point(core, from < to ? from : rest_from, from < to ? to : rest_to, n, outline,
+                   VS_OUTLINE_PARTS + k);
     }
-    *outline = rest;
+    draw_point(core, rest_from, rest_to, n, outline, VS_OUTLINE);
 }
 
-static void efforts(const vs_patient *p, const vs_point *outline, double *levels) {
-    const vs_point *rest = outline + VS_OUTLINE;
-    double zero = vs_passive(p, rest->flow, rest->volume) - rest->pressure;
+static void efforts(const vs_patient *p, const vs_outline *o, double *levels) {
+    const int rest = VS_OUTLINE;
+    double zero = vs_passive(p, o->flow[rest], o->volume[rest]) - o->pressure[rest];
     for (int k = 0; k < VS_OUTLINE; k++) {
-        levels[k] = vs_passive(p, outline[k].flow, outline[k].volume) - outline[k].pressure - zero;
+        levels[k] = vs_passive(p, o->flow[k], o->volume[k]) - o->pressure[k] - zero;
     }
 }
 
@@ -47,17 +48,17 @@ static void distances(const double *a, const double *b, double *apart) {
     apart[1] = expiration / (VS_OUTLINE - VS_OUTLINE_PARTS - 1);
 }
 
-void vs_compare(vs_core *core, int n, int ti) {
+VS_WIDE void vs_compare(vs_core *core, int n, int ti) {
     static const double zeros[VS_OUTLINE];
     vs_outlines *o = &core->outlines;
     vs_comparison *c = &core->comparison;
-    vs_point outline[VS_OUTLINE + 1];
+    vs_outline outline;
     double own[VS_OUTLINE], other[VS_OUTLINE], size[2], apart[2], least = 0.0;
-    draw(core, n, ti, outline);
-    efforts(&core->patient, outline, own);
+    draw(core, n, ti, &outline);
+    efforts(&core->patient, &outline, own);
     memset(c, 0, sizeof *c);
     for (int i = 0; i < o->count; i++) {
-        efforts(&core->patient, o->kept[(o->newest + i) % VS_OUTLINES], other);
+        efforts(&core->patient, &o->kept[(o->newest + i) % VS_OUTLINES], other);
         distances(other, zeros, size);
         distances(own, other, apart);
         if (!i || size[0] + size[1] < least) {
@@ -80,6 +81,6 @@ void vs_compare(vs_core *core, int n, int ti) {
     if (n - ti >= VS_MIN_BASE_TICKS) {
         o->newest = (o->newest + VS_OUTLINES - 1) % VS_OUTLINES;
         o->count += o->count < VS_OUTLINES;
-        memcpy(o->kept[o->newest], outline, sizeof outline);
+        o->kept[o->newest] = outline;
     }
 }

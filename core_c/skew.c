@@ -3,6 +3,7 @@
 
 #define EARLIEST (-8)
 #define REACH 13
+#define FALLS (2 * REACH + VS_LAGS - 1)
 #define MIN_FALL_CMH2O 4.0
 
 static double fall(const double *signal, int tick) {
@@ -18,20 +19,20 @@ static double largest(const double *matches) {
     return best;
 }
 
-void vs_follow_skew(vs_core *core, int n, const vs_shape *shape) {
+VS_WIDE void vs_follow_skew(vs_core *core, int n, const vs_shape *shape) {
     vs_skew *s = &core->skew;
     int ti = (int)shape->ti_ticks, first = ti - REACH - (EARLIEST + VS_LAGS - 1);
     if (ti + REACH - EARLIEST > n || shape->pip_cmh2o - shape->peep_cmh2o < MIN_FALL_CMH2O) {
         return;
     }
-    double falls[2 * REACH + VS_LAGS - 1], matches[VS_LAGS] = {0.0};
-    for (int i = 0; i < 2 * REACH + VS_LAGS - 1; i++) {
-        falls[i] = fall(core->pressure, first + i);
+    double falls[FALLS], matches[VS_LAGS] = {0.0};
+    for (int i = 0; i < FALLS; i++) { /* the latest first, so that the lags below run forwards */
+        falls[i] = fall(core->pressure, first + FALLS - 1 - i);
     }
     for (int i = 0; i < 2 * REACH; i++) {
         double flow_fall = fall(core->flow, ti - REACH + i);
         for (int k = 0; k < VS_LAGS; k++) {
-            matches[k] += flow_fall * falls[i + VS_LAGS - 1 - k];
+            matches[k] += flow_fall * falls[2 * REACH - 1 - i + k];
         }
     }
     double best = largest(matches);
@@ -53,11 +54,16 @@ void vs_follow_skew(vs_core *core, int n, const vs_shape *shape) {
 
 static int within(int i, int last) { return i < 0 ? 0 : i > last ? last : i; }
 
-void vs_align(vs_core *core, int n) {
+VS_WIDE void vs_align(vs_core *core, int n) {
     int whole = (int)floor(core->skew.ticks), last = VS_HISTORY + n - 1;
-    double part = core->skew.ticks - whole;
-    for (int i = 0; i <= last; i++) {
-        double before = core->flow[within(i + whole, last)];
-        core->aligned[i] = before + part * (core->flow[within(i + whole + 1, last)] - before);
+    int from = within(-whole, last), to = last - within(whole, last);
+    const double *flow = core->flow, part = core->skew.ticks - whole;
+    for (int i = from; i < to; i++) {
+        core->aligned[i] = flow[i + whole] + part * (flow[i + whole + 1] - flow[i + whole]);
+    }
+    /* At either end the nearest sample stands in for those that do not exist. */
+    for (int i = from ? 0 : to; i <= last; i = i + 1 == from ? to : i + 1) {
+        double before = flow[within(i + whole, last)];
+        core->aligned[i] = before + part * (flow[within(i + whole + 1, last)] - before);
     }
 }

@@ -20,6 +20,7 @@ void vs_init(vs_core *core, const vs_config *config) {
 
 void vs_restart(vs_core *core, double rate_hz) {
     vs_resampler_init(&core->resampler, rate_hz);
+    vs_probes_restart(&core->probes, rate_hz);
     vs_segmenter_restart(&core->segmenter);
     core->ticks = 0.0;
     core->length = VS_HISTORY;
@@ -99,9 +100,38 @@ static void take_tick(vs_core *core, double flow, double pressure, int marked, v
     }
 }
 
+static int is_possible(double flow, double pressure) {
+    return fabs(flow) <= MAX_FLOW_LPM && fabs(pressure) <= MAX_PRESSURE_CMH2O;
+}
+
+/* A short cut for marked input at the core's own rate: copies the sound samples up to the next
+ * mark, which is all that take_tick() would do with them. */
+static void copy_ticks(vs_core *core, vs_input *input) {
+    size_t first = input->next_sample, stop = input->samples;
+    if (input->next_mark < input->mark_count) {
+        int mark = input->marks[3 * input->next_mark];
+        stop = mark < 0 ? 0 : (size_t)mark < stop ? (size_t)mark : stop;
+    }
+    size_t i = first, room = (size_t)(VS_BUFFER - core->length);
+    double *flow = core->flow + core->length, *pressure = core->pressure + core->length;
+    for (stop = stop < first + room ? stop : first + room; i < stop; i++) {
+        if (!is_possible(input->flow[i], input->pressure[i])) {
+            break;
+        }
+        *flow++ = input->flow[i];
+        *pressure++ = input->pressure[i];
+    }
+    core->length += (int)(i - first);
+    core->ticks += (double)(i - first);
+    input->next_sample = i;
+}
+
 int vs_feed(vs_core *core, vs_input *input, vs_output *output) {
     /* One sample gives at most two ticks, and those close at most two breaths. */
     while (output->breath_count + 2 <= output->capacity) {
+        if (input->marked && core->primed && core->resampler.step == 1.0) {
+            copy_ticks(core, input);
+        }
         size_t i = input->next_sample;
         if (input->marked && input->next_mark < input->mark_count) {
             const int *mark = input->marks + 3 * input->next_mark;
@@ -120,7 +150,7 @@ int vs_feed(vs_core *core, vs_input *input, vs_output *output) {
         }
         input->next_sample++;
         double flow = input->flow[i], pressure = input->pressure[i], ticks[4];
-        if (!(fabs(flow) <= MAX_FLOW_LPM && fabs(pressure) <= MAX_PRESSURE_CMH2O)) {
+        if (!is_possible(flow, pressure)) {
             flow = pressure = NAN;
         }
         if (core->resampler.step == 1.0) {

@@ -26,6 +26,8 @@
 #define VS_BREATH_END 2
 #define VS_DEFLECTION 0        /* kinds of finding */
 #define VS_EFFORT 1
+#define VS_BLOCK_PROBES 40
+#define VS_MIN_BLOCK_SAMPLES 200 /* at 25 Hz */
 
 #define VS_INTERVALS 12        /* breaths remembered, to recognise the ventilator's timer */
 #define VS_OUTLINES 10         /* breaths remembered, to compare the next one with */
@@ -119,6 +121,18 @@ typedef struct {
     vs_physiology physiology;
 } vs_breath;
 
+/* A block of probes. With fewer than half of them kept, all after `count` is zero. */
+typedef struct {
+    double samples; /* from the last vs_restart() to its end */
+    double count;   /* of the probes that were not lost */
+    double in_lpm, out_lpm, total_lpm; /* the peak each way, and the sum without signs */
+    double flow_moved, flow_spread;    /* sums of the distances to the echo, and to the mean */
+    double pressure_moved, pressure_spread;
+    double low, tenth, median, third_highest, high; /* of the pressure */
+    double cycles;              /* rises of the pressure through the middle of its range */
+    double in_cmh2o, out_cmh2o; /* the mean pressure while gas goes in, and out */
+} vs_block;
+
 typedef struct {
     double k_q_insp; /* ALIEN's fractions, equations 1 to 3 */
     double k_p_insp;
@@ -132,6 +146,7 @@ typedef struct {
     double findings_settle_s; /* or a finding */
     double resistance_cmh2o_s_l; /* for Edrs; 0 estimates it */
     const uint8_t *weights; /* VS_WEIGHT_COUNT of them, which must outlive the core */
+    int skip_alien, skip_elastance; /* 1 leaves the method's counts 0 and its other fields NaN */
 } vs_config;
 
 /* Kernels. Each takes one breath of n >= 1 ticks, or the part that it names. */
@@ -199,13 +214,13 @@ typedef struct {
     double ticks, matches[VS_LAGS];
 } vs_skew;
 
-typedef struct {
-    double flow, volume, pressure;
-} vs_point;
+typedef struct { /* VS_OUTLINE windows, and the rest */
+    double flow[VS_OUTLINE + 1], volume[VS_OUTLINE + 1], pressure[VS_OUTLINE + 1];
+} vs_outline;
 
 typedef struct {
     int count, newest;
-    vs_point kept[VS_OUTLINES][VS_OUTLINE + 1]; /* VS_OUTLINE windows, and the rest */
+    vs_outline kept[VS_OUTLINES];
 } vs_outlines;
 
 typedef struct {
@@ -224,7 +239,16 @@ typedef struct {
 } vs_leak;
 
 typedef struct {
+    int step, lag, awaits_echo, taken, kept;
+    size_t due;
+    double samples;
+    double flow[VS_BLOCK_PROBES], flow_echo[VS_BLOCK_PROBES];
+    double pressure[VS_BLOCK_PROBES], pressure_echo[VS_BLOCK_PROBES];
+} vs_probes;
+
+typedef struct {
     vs_config config;
+    vs_probes probes;
     vs_patient patient;
     vs_lung lung;
     vs_leak leak;
@@ -269,6 +293,11 @@ void vs_restart(vs_core *core, double rate_hz);
 
 /* Returns 1 when the input is used up, or 0 if the output must be emptied first. */
 int vs_feed(vs_core *core, vs_input *input, vs_output *output);
+
+/* Takes the same samples as vs_feed(), and returns the number of blocks that they complete.
+ * `blocks` needs room for 1 + samples / VS_MIN_BLOCK_SAMPLES. */
+size_t vs_probe(vs_probes *probes, const double *flow, const double *pressure, size_t samples,
+                vs_block *blocks);
 
 /* Ends the run, and gives out the breath in progress. Needs room for one breath. */
 void vs_flush(vs_core *core, vs_output *output);

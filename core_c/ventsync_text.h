@@ -76,12 +76,16 @@ size_t vs_table_parse(const vs_table *table, const uint8_t *data, size_t size, d
                       int64_t *offsets, size_t max_rows);
 
 #define VS_MAX_DECIMALS 3
+#define VS_NUMBER 1
+#define VS_WORD 5
 #define VS_MAX_NUMBER_BYTES 18
 
-/* Copies `form` to `out`, with each byte up to VS_MAX_DECIMALS replaced by the next number to that
- * many decimals, or by nothing if it is not finite. `out` needs room for VS_MAX_NUMBER_BYTES more
- * for each number. Returns the size, or -1 if `count` is wrong or a number reaches 1e12. */
-ptrdiff_t vs_fill_numbers(const char *form, size_t size, const double *numbers, size_t count,
-                          char *out);
+/* Writes `form`, which ends in NUL, once for each row. A byte from VS_NUMBER to VS_NUMBER +
+ * VS_MAX_DECIMALS stands for the next number to that many decimals, or for nothing if it is not
+ * finite. VS_WORD stands for the next line of `words`, which ends in NUL. `out` needs room for the
+ * forms, the words and VS_MAX_NUMBER_BYTES for each number. Returns the size, or -1 if `count`
+ * numbers are too few or too many, or one reaches 1e12. */
+ptrdiff_t vs_fill_rows(const char *form, size_t rows, const double *numbers, size_t count,
+                       const char *words, char *out);
 
 #endif

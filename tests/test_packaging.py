@@ -2,6 +2,7 @@
 
 import json
 import os
+import platform
 import shutil
 import subprocess
 import sys
@@ -97,11 +98,14 @@ def check_analysis(ventsync, recording, engine, cli, folder):
 
 @pytest.mark.parametrize("form", ["wheel", "sdist", "git"])
 def test_an_install_analyses_with_the_c_engine(
-    form, install, checkout, dist, recording, cli, tmp_path
+    form, install, venv, checkout, dist, recording, cli, tmp_path
 ):
     pattern = {"wheel": "*.whl", "sdist": "*.tar.gz"}.get(form)
     ventsync = install(next(dist.glob(pattern)) if pattern else f"git+{checkout.as_uri()}")
     check_analysis(ventsync, recording, "c", cli, tmp_path)
+    if platform.machine() in ("x86_64", "arm64"):
+        check = "from ventsync.native import engine; assert engine.compiled_pipeline()"
+        run(venv / "bin/python", "-I", "-c", check)
 
 
 def test_without_a_compiler_the_python_engine_runs(install, dist, recording, cli, tmp_path):

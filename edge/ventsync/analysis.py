@@ -9,7 +9,7 @@ from ventsync.log.tables import summary_document
 from ventsync.native.engine import new_pipeline
 from ventsync.portable.core.weights import SETTING
 from ventsync.portable.errors import SettingError
-from ventsync.portable.results import Update
+from ventsync.portable.results import METHODS, Update
 from ventsync.portable.settings import ANALYSIS
 from ventsync.read.joined import open_joined
 from ventsync.read.options import InputOptions
@@ -88,11 +88,16 @@ class FileRun:
         settings: "Settings | None",
         options: InputOptions,
         keep_index: bool = False,
+        methods: Sequence[str] = METHODS,
+        compiled: bool = False,
     ) -> None:
         self._paths = paths
         self.source = open_joined(paths, options)
         self.settings = settings_for(self.source.settings, settings)
-        self._pipeline = new_pipeline(self.settings, options.engine, keep_index)
+        self._pipeline = new_pipeline(
+            self.settings, options.engine, keep_index, methods=methods, compiled=compiled
+        )
+        self.methods = self._pipeline.methods
 
     def updates(self) -> Iterator[Update]:
         return (update for _, update in watched(self._pipeline, self.source))

@@ -54,6 +54,36 @@ def test_the_summary_names_the_engine_and_every_method(analyze, here):
     assert os.listdir(here) == ["a.txt"]
 
 
+@pytest.mark.parametrize("engine", ["c", "python"])
+@pytest.mark.parametrize(
+    ("flags", "ran", "filled"),
+    [
+        ("--method ventsync", ["ventsync"], 0),
+        ("--method alien --method chen", ["alien", "chen", "ventsync"], 7),
+        (
+            "--method elastance --set alarm.method=ventilateview",
+            ["elastance", "ventilateview", "ventsync"],
+            2,
+        ),
+    ],
+)
+def test_method_leaves_out_the_others_and_changes_nothing_else(analyze, flags, ran, filled, engine):
+    whole = json.loads(analyze("a.txt --out all --json").out)["methods"]
+    some = json.loads(analyze(f"a.txt --out some --json --engine {engine} {flags}").out)["methods"]
+    assert some == {method: whole[method] for method in ran}
+    assert rows("some/events.csv") == [r for r in rows("all/events.csv") if r["method"] in ran]
+    for ours, every in zip(rows("some/breaths.csv"), rows("all/breaths.csv"), strict=True):
+        emptied = [ours[name] for name in every if ours[name] != every[name]]
+        assert emptied == [""] * (9 - filled)
+
+
+def test_a_cohort_has_no_index_of_a_method_that_did_not_run(analyze):
+    analyze("a.txt a.txt --out out --method chen --jobs 1")
+    row = rows("out/cohort.csv")[0]
+    assert row["chen_ai_percent"] and row["median_fdef_lpm"]
+    assert row["alien_ai_percent"] == row["median_tau_s"] == ""
+
+
 def test_out_writes_the_tables(analyze, here):
     printed = analyze("a.txt --out deep/out --json").out
     assert set(os.listdir("deep/out")) == FILES

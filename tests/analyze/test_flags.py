@@ -13,7 +13,7 @@ READING = (
 ANALYSIS = "engine ignore-markers config preset set"
 TRUTH = "truth rater types rename pmus pmus-column pes-column edi-column"
 FLAGS = {
-    "analyze": f"out join index json jobs {READING} {ANALYSIS}",
+    "analyze": f"out join index json method jobs {READING} {ANALYSIS}",
     "report": "out label join from to max-mb reanalyze time-zone pbw-kg height-cm sex "
     f"blind sample sample-s seed types {READING} {ANALYSIS}",
     "export": f"out format events label remove-labels shift-days remove-dates {READING} {ANALYSIS}",

@@ -9,7 +9,7 @@
 #define NEAR(value, expected, margin) CHECK(fabs((value) - (expected)) <= (margin))
 #define SAMPLES 6000
 #define CAPACITY 400
-#define TWINS_SUM 2378312864u
+#define TWINS_SUM 4182353370u
 
 static int failures;
 static uint32_t random_state = 1;
@@ -18,7 +18,8 @@ static uint8_t weights[VS_WEIGHT_COUNT];
 static vs_core core;
 static vs_breath breaths[CAPACITY], reference[CAPACITY];
 static vs_finding findings[CAPACITY * 2 * VS_MAX_FINDINGS];
-static const vs_config config = {0.0012, 0.0009, 0.0022, 1, 5, 5, 5.0, 0.12, 0.3, 0.3, 0, weights};
+static const vs_config config = {
+    0.0012, 0.0009, 0.0022, 1, 5, 5, 5.0, 0.12, 0.3, 0.3, 0, weights, 0, 0};
 
 static void check(int holds, const char *condition, int line) {
     if (!holds) {
@@ -123,6 +124,17 @@ static void test_wild_input_gives_sound_rows(void) {
     }
 }
 
+static void test_probes(void) {
+    static vs_block blocks[1 + SAMPLES / VS_MIN_BLOCK_SAMPLES];
+    breathe(25);
+    flow[0] = NAN;
+    vs_init(&core, &config);
+    vs_restart(&core, 25);
+    CHECK(vs_probe(&core.probes, flow, pressure, SAMPLES, blocks) == SAMPLES / VS_MIN_BLOCK_SAMPLES);
+    CHECK(blocks[0].count == 39 && blocks[1].count == 40 && blocks[1].samples == 397);
+    CHECK(blocks[1].in_lpm == 30 && blocks[1].median == 5 && blocks[1].cycles == 2);
+}
+
 static void test_layer(void) {
     const uint8_t rows[] = {128 + 64, 128 - 32, 0, 0, 255, 255};
     const int16_t in[] = {8000, 1000};
@@ -134,16 +146,16 @@ static void test_layer(void) {
 /* Under qemu this runs the NEON path, and on the other targets the plain one. The expected sum is
  * the twin's: tests/portable/core/test_twins.py works it out from the same numbers. */
 static void test_layer_against_the_twin(void) {
-    static uint8_t rows[7 * 290];
-    int16_t in[290], out[7];
+    static uint8_t rows[19 * 288];
+    int16_t in[288], out[19];
     uint32_t sum = 0;
-    for (int width = 1; width <= 290; width += 17) {
-        for (int i = 0; i < 7 * width; i++) {
+    for (int width = 4; width <= 288; width += 4) {
+        for (int i = 0; i < 19 * width; i++) {
             rows[i] = (uint8_t)(i * i + 7 * width);
-            in[i % width] = (int16_t)(i * 37 % 801 - 400);
+            in[i % width] = (int16_t)((i * 37 % 801 - 400) * (width % 3 ? 20 : 1));
         }
-        vs_layer(rows, in, width, out, 7, -8191);
-        for (int unit = 0; unit < 7; unit++) {
+        vs_layer(rows, in, width, out, 19, width % 5 ? 0 : -8191);
+        for (int unit = 0; unit < 19; unit++) {
             sum = sum * 31 + (uint32_t)(out[unit] + 8191);
         }
     }
@@ -160,6 +172,7 @@ int main(void) {
     test_deflection();
     test_chunks_change_nothing();
     test_wild_input_gives_sound_rows();
+    test_probes();
     test_layer();
     test_layer_against_the_twin();
     printf("test_core: %d failures\n", failures);

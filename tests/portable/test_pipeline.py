@@ -1,6 +1,8 @@
 """The pipeline as a whole: chunks, gaps, lost samples and bad input."""
 
+import json
 import math
+import shutil
 from array import array
 from itertools import pairwise
 
@@ -8,11 +10,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ventsync import portable
 from ventsync.log.tables import update_rows
-from ventsync.native.engine import new_pipeline
+from ventsync.native.engine import compiled_pipeline, new_pipeline
 from ventsync.portable.alarm.index import SlidingIndex
 from ventsync.portable.errors import InputError
-from ventsync.portable.stream import Gap, Samples
+from ventsync.portable.stream import Gap, Samples, VentSetting
 from ventsync.simulate import random_scenario, simulate
 
 
@@ -27,8 +30,8 @@ def updates(items, **options):
     return [pipeline.feed(item) for item in items] + [pipeline.finish()], pipeline
 
 
-def tables(items):
-    done, pipeline = updates(items)
+def tables(items, **options):
+    done, pipeline = updates(items, **options)
     texts = {}
     for update in done:
         for name, text in update_rows(update, None):
@@ -49,6 +52,39 @@ def test_chunks_change_no_breath_event_index_or_alarm(patient, cuts):
     whole = tables([Samples(*patient)])
     assert "asynchrony" in whole[0]["alarms.csv"]
     assert tables(pieces) == whole
+
+
+needs_compiled = pytest.mark.skipif(
+    not compiled_pipeline(), reason="not compiled from these sources"
+)
+
+
+@needs_compiled
+@settings(max_examples=30)
+@given(
+    st.integers(0, 9999),
+    st.sampled_from(["", "VCV", "SIMV", "PSV", "PAV"]),
+    st.sampled_from(["ventsync", "ventilateview"]),
+    st.sampled_from([1, -1, 0, 0.02, 10, math.nan]),
+)
+def test_the_compiled_decisions_are_those_of_their_source(seed, mode, method, scale):
+    chunk = simulate(random_scenario(seed, minutes=4))
+    sound = Samples(chunk.rate_hz, array("d", chunk.flow_lpm), array("d", chunk.pressure_cmh2o))
+    spoilt = Samples(chunk.rate_hz, array("d", scale * chunk.flow_lpm), sound.pressure_cmh2o)
+    items = [sound, VentSetting("mode", mode), Gap(seed % 300, "test"), sound, spoilt]
+    results = [tables(items, settings={"alarm.method": method}, compiled=c) for c in (True, False)]
+    assert json.dumps(results[0]) == json.dumps(results[1])
+
+
+@needs_compiled
+def test_compiled_decisions_are_not_used_once_their_source_has_changed(tmp_path, monkeypatch):
+    copy = shutil.copytree(portable.__path__[0], tmp_path / "portable")
+    monkeypatch.setattr(portable, "__path__", [str(copy)])
+    assert isinstance(new_pipeline(compiled=True), compiled_pipeline())
+    with open(copy / "detect/timing.py", "a") as file:
+        file.write("MIN_DELAY_S = 0.3\n")
+    assert not compiled_pipeline()
+    assert isinstance(new_pipeline(compiled=True), type(new_pipeline()))
 
 
 def test_skipping_steady_seconds_changes_nothing(patient, monkeypatch):

@@ -34,19 +34,19 @@ def _breaths() -> int:
 
 def against_ventmap(args: Namespace, findings: Findings) -> None:
     path = long_recording(12)
-    ours = _analyze(path, repeats=5)
+    ours = [_analyze(path, *flags, repeats=5).cpu_s for flags in ((), ("--method", "ventsync"))]
     theirs = run_rival("ventmap", path)
-    ratio = theirs["cpu_s"] / ours.cpu_s
+    rows = [["ventMAP 1.5.3", f"{theirs['breaths']:,}", f"{theirs['cpu_s']:.2f}", "1"]]
+    for name, cpu_s, target in zip(("all five methods", "`--method ventsync`"), ours, (20, 30)):
+        ratio = theirs["cpu_s"] / cpu_s
+        rows.append([f"ventsync, {name}", f"{_breaths():,}", f"{cpu_s:.2f}", f"{ratio:.1f}"])
+        findings.at_least(f"{name}, times as fast as ventMAP", ratio, target)
     findings.table(
         "ventmap",
         ["Program", "Breaths", "CPU time, s", "Times as fast"],
-        [
-            ["ventMAP 1.5.3", f"{theirs['breaths']:,}", f"{theirs['cpu_s']:.2f}", "1"],
-            ["`ventsync analyze --out`", f"{_breaths():,}", f"{ours.cpu_s:.2f}", f"{ratio:.1f}"],
-        ],
+        rows,
         f"Twelve hours in one file, from {origin()}:",
     )
-    findings.at_least("times as fast as ventMAP", ratio, 15)
 
 
 def stages(args: Namespace, findings: Findings) -> None:
@@ -61,7 +61,7 @@ def stages(args: Namespace, findings: Findings) -> None:
         return (feed(each.flow_lpm, each.pressure_cmh2o, each.marks) for each in read())
 
     def decide() -> Iterator[Update]:
-        return updates_of(new_pipeline(engine="c"), open_source(path).items())
+        return updates_of(new_pipeline(engine="c", compiled=True), open_source(path).items())
 
     def write() -> Iterator[object]:
         return (rows for update in decide() for rows in update_rows(update))
@@ -76,7 +76,7 @@ def stages(args: Namespace, findings: Findings) -> None:
         "Starting Python, and imports",
         "Reading and parsing",
         "The C core, with the network",
-        "Python for each breath and second: rules, events, index, alarms",
+        "Decisions: events, index and alarms",
         "Formatting the tables",
     )
     shares = [f"{100 * time_s / sum(times_s):.0f}" for time_s in times_s]

@@ -1,5 +1,6 @@
 """Builds stages.c, which runs the C core without Python."""
 
+import runpy
 import shutil
 import subprocess
 from itertools import islice
@@ -13,8 +14,7 @@ from tools.bench.page import UnavailableError
 from ventsync.native.core import Core
 from ventsync.portable.settings import resolve
 
-# Those of bindings/build_core.py.
-_FLAGS = ["-std=c99", "-O3", "-ffp-contract=off", "-fno-math-errno"]
+_FLAGS = runpy.run_path(str(ROOT / "bindings/build_core.py"))["FLAGS"]
 
 
 def _config_header() -> str:

@@ -17,6 +17,7 @@ from ventsync.cli.summary_text import printable, summary_line, summary_lines
 from ventsync.log import tables
 from ventsync.native.engine import resolve_engine
 from ventsync.portable.errors import InputError, VentsyncError
+from ventsync.portable.results import METHODS
 from ventsync.read.joined import size_of
 from ventsync.read.options import InputOptions
 from ventsync.write.cohort_table import COHORT, Medians, check_cohort, figures, write_cohort
@@ -62,6 +63,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="with --out, also write index.csv, the asynchrony index of every second",
     )
     add("--json", action="store_true", help="print each summary as one line of JSON")
+    add(
+        "--method",
+        action="append",
+        choices=METHODS,
+        help="run this method and leave out the others, which is faster; may be repeated. "
+        "ventsync and the alarm's method always run (default: all)",
+    )
     add_jobs_flag(parser)
     add_settings_flags(parser)
     add_input_flags(parser)
@@ -77,20 +85,21 @@ def _analyze(
     folder: Path | None,
     settings: "Settings",
     options: InputOptions,
+    methods: Sequence[str],
     with_index: bool,
     in_cohort: bool,
     report: Callable[[float], None],
 ) -> _Analysed | str:
     """The recording's summary, or what went wrong: one bad file must not stop the others."""
     try:
-        run = FileRun(paths, settings, options, with_index)
+        run = FileRun(paths, settings, options, with_index, methods, compiled=True)
         clock = tables.clock_from(run.source.start_clock)
         medians = Medians()
         with results_folder(folder, with_index) if folder else nullcontext() as append:
             for update in run.updates():
                 report(run.source.fraction_read)
                 if append:
-                    for name, text in tables.update_rows(update, clock):
+                    for name, text in tables.update_rows(update, clock, run.methods):
                         append(name, text)
                         if in_cohort and name == tables.BREATHS:
                             medians.add(text)
@@ -125,10 +134,20 @@ def run(args: argparse.Namespace) -> int:
         check_cohort(args.out)
         folders = [args.out / name for name in folder_names(files, COHORT)]
     tasks = [
-        partial(_analyze, paths, folder, settings, options, args.index, in_cohort)
+        partial(
+            _analyze,
+            paths,
+            folder,
+            settings,
+            options,
+            args.method or METHODS,
+            args.index,
+            in_cohort,
+        )
         for paths, folder in zip(groups, folders)
     ]
     gc.set_threshold(100_000)  # results hold no cycles, so frequent collections find nothing
+    bytes(1 << 22)  # once it has freed so much, glibc stops returning its heap after every chunk
     weights = [sum(map(size_of, paths)) for paths in groups]
     outcomes = run_tasks(tasks, 1 if piped else args.jobs, "analysing", weights)
     if in_cohort:  # before any printing, which `| head` may cut short

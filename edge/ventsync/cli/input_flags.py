@@ -1,7 +1,6 @@
 """The flags that say how to read a file, for every command that reads one."""
 
 import argparse
-from dataclasses import fields
 
 from ventsync.read import units
 from ventsync.read.options import DATE_ORDERS, FLOW_SIGNS, FORMATS, InputOptions
@@ -48,5 +47,5 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
 
 def input_options(args: argparse.Namespace) -> InputOptions:
     """Also takes `engine` and the effort's columns, from a command that has such flags."""
-    names = [field.name for field in fields(InputOptions)]
+    names = InputOptions._fields
     return InputOptions(**{name: getattr(args, name) for name in names if name in args})

@@ -1,6 +1,7 @@
 """Picks the subcommand, and turns every failure into one line and an exit status."""
 
 import argparse
+import gc
 import importlib
 import os
 import sys
@@ -54,7 +55,8 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"ventsync {VERSION}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for name, purpose in COMMANDS.items():
+    for name in argv[:1] if argv and argv[0] in COMMANDS else COMMANDS:
+        purpose = COMMANDS[name]
         # No abbreviations: a flag added later must not break a script that used one.
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         if argv[:1] == [name]:
@@ -65,6 +67,16 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     return parser.parse_args(argv)
 
 
+def _parse_command_line() -> argparse.Namespace:
+    """What is imported now stays to the end, so the garbage collector need never look at it."""
+    gc.disable()
+    try:
+        return _parse(sys.argv[1:])
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _fail(message: str) -> int:
     print(f"ventsync: {message}", file=sys.stderr)
     return 1
@@ -72,7 +84,7 @@ def _fail(message: str) -> int:
 
 def main(argv: list[str] | None = None) -> int:
     try:
-        args = _parse(sys.argv[1:] if argv is None else argv)
+        args = _parse_command_line() if argv is None else _parse(argv)
         status: int = args.run(args)
         sys.stdout.flush()
         return status

@@ -1,10 +1,8 @@
 """The settings file: TOML in, flat settings out. ventsync.toml describes every key."""
 
 import codecs
-import difflib
 import os
 import re
-import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -103,6 +101,8 @@ def _read(path: Path, table: Table) -> tuple[Settings, list[SettingError]]:
 
 def parse(data: bytes, name: str, table: Table = TABLE) -> tuple[Settings, list[SettingError]]:
     """The sound settings in a file's bytes, and its mistakes."""
+    import tomllib  # here, since most commands start without a settings file
+
     if len(data) > MAX_FILE_BYTES:
         return {}, [SettingError(f"{name}: a settings file is at most {MAX_FILE_BYTES} bytes")]
     text = _decode(data)
@@ -128,6 +128,8 @@ def _sound_sections(
     name: str, text: str, keys: list[str]
 ) -> tuple[dict[str, Any], list[SettingError]]:
     """Of a file with broken syntax: the sections that can be read, and the others' mistakes."""
+    import tomllib
+
     lines = text.split("\n")
     starts = [at for at, line in enumerate(lines) if at == 0 or _ANY_SECTION_LINE.match(line)]
     document: dict[str, Any] = {}
@@ -211,6 +213,8 @@ def _flatten(document: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 
 def _checked(key: str, value: object, table: Table) -> Any:
     if key not in table:
+        import difflib
+
         name = key.rpartition(".")[2].lower()
         close = [each for each in table if each.endswith(f".{name}")]
         close = difflib.get_close_matches(key.lower(), close or table, 1, 0.0 if close else 0.7)

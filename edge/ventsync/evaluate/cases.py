@@ -63,7 +63,7 @@ class FileCase:
         return str(self.path)
 
     def __iter__(self) -> "Iterator[Item]":
-        options = replace(self.options, pmus=not self.labels)
+        options = self.options.replace(pmus=not self.labels)
         source = open_joined([self.path, *self.later_parts], options)
         yield from source.items()
         self.notes.extend(note for note in source.notes if note not in self.notes)

@@ -11,9 +11,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ventsync.log.clock import WallClock, iso
+from ventsync.log.layout import CAPTURE_MAGIC
 from ventsync.portable.errors import SettingError
 
-MAGIC = b"ventsync-capture"
 FORMAT_VERSION = 1
 MAX_BYTES = 50_000_000
 WRITE_EVERY_S = 1.0
@@ -21,7 +21,7 @@ CLOSE_WAIT_S = 5.0
 # Empty reads run a driver's timers. None of those is still running after this long a silence.
 IDLE_S = 20.0
 
-_HEADER = b"%s %d\n" % (MAGIC, FORMAT_VERSION)
+_HEADER = b"%s %d\n" % (CAPTURE_MAGIC, FORMAT_VERSION)
 
 
 class Capture:

@@ -9,6 +9,7 @@ from ventsync.log import tables
 
 FORMAT = "ventsync-recording"
 VERSION = 1
+CAPTURE_MAGIC = b"ventsync-capture"  # begins a wire capture
 
 INFO = "recording.json"
 CLOCK = "clock.csv"

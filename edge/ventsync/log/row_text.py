@@ -7,22 +7,23 @@ from operator import attrgetter
 from struct import Struct
 
 try:
-    from ventsync.native.number_text import fill_numbers
+    from ventsync.native.number_text import fill_rows
 except ImportError:
 
-    def fill_numbers(form: str, packed: bytes) -> str | None:
+    def fill_rows(form: str, rows: int, packed: bytes, words: str) -> str | None:
         return None
 
 
 # Turns signal time into the text of the `clock` column.
 Clock = Callable[[float], str]
 
-# In place of a number of decimals. Words are our own: none needs quotes, or begins with "nan" or
-# "None".
+# In place of a number of decimals. Words are our own: none needs quotes, begins with "nan", or
+# holds "None".
 WORD = -1
 CLOCK = -2  # likewise, for the one column that is no attribute
+EMPTY = -3
 
-_INFINITE = re.compile(r",-?inf(?=[,\n])")
+_INFINITE = r",-?inf(?=[,\n])"
 _MIN_ROWS_FOR_C = 4
 
 
@@ -33,27 +34,31 @@ class RowText:
         numbers = [name for name in columns if columns[name] >= 0]
         self._numbers = attrgetter(*numbers)
         self._words = attrgetter(*(name for name in columns if columns[name] == WORD))
-        self._cells = attrgetter(*(name for name in columns if columns[name] != CLOCK))
+        self._cells = attrgetter(*(name for name in columns if columns[name] >= WORD))
         self._time_s = attrgetter(time_column)
         self._pack = Struct(f"{len(numbers)}d").pack
-        kinds, texts = columns.values(), {WORD: "%s", CLOCK: "%%s"}
-        self._row = ",".join(texts.get(kind) or f"%.{kind}f" for kind in kinds) + "\n"
-        self._form = ",".join(texts.get(kind) or f"{kind:c}" for kind in kinds) + "\n"
+        kinds, texts = columns.values(), {WORD: "%s", CLOCK: "%%s", EMPTY: ""}
+        self._row = ",".join(texts.get(kind, f"%.{kind}f") for kind in kinds) + "\n"
+        codes = {0: "\1", 1: "\2", 2: "\3", 3: "\4", WORD: "\5", CLOCK: "%s", EMPTY: ""}
+        self._form = ",".join(codes[kind] for kind in kinds) + "\n"
 
     def text(self, records: Sequence[object], clock: Clock | None) -> str:
-        text = self.in_c(records) if len(records) >= _MIN_ROWS_FOR_C else None
-        text = self.in_python(records) if text is None else text
-        if clock is None:
-            return text.replace("%s", "")
-        return text % tuple(map(clock, map(self._time_s, records)))
+        place = "%s" if clock else ""
+        text = self.in_c(records, place) if len(records) >= _MIN_ROWS_FOR_C else None
+        text = self.in_python(records, place) if text is None else text
+        return text % tuple(map(clock, map(self._time_s, records))) if clock else text
 
-    def in_python(self, records: Sequence[object]) -> str:
-        """The rows, with "%s" for each clock."""
+    def in_python(self, records: Sequence[object], clock_place: str = "") -> str:
         text = "".join(map(self._row.__mod__, map(self._cells, records)))
-        return _INFINITE.sub(",", text.replace(",nan", ",").replace(",None", ","))
+        text = text.replace("%s", clock_place).replace(",nan", ",").replace(",None", ",")
+        return re.sub(_INFINITE, ",", text) if "inf" in text else text
 
-    def in_c(self, records: Sequence[object]) -> str | None:
+    def in_c(self, records: Sequence[object], clock_place: str = "") -> str | None:
         """The same text, or None where C was not built or a number is beyond it."""
-        words = tuple(chain.from_iterable(map(self._words, records)))
-        form = (self._form * len(records) % words).replace(",None", ",")
-        return fill_numbers(form, b"".join(starmap(self._pack, map(self._numbers, records))))
+        cells = tuple(chain.from_iterable(map(self._words, records)))
+        try:
+            words = "\n".join(cells)
+        except TypeError:  # a whole number, or None
+            words = ("%s\n" * len(cells) % cells).replace("None", "")
+        packed = b"".join(starmap(self._pack, map(self._numbers, records)))
+        return fill_rows(self._form.replace("%s", clock_place), len(records), packed, words)

@@ -8,11 +8,12 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
+from functools import cache
 from typing import Any
 
-from ventsync.log.row_text import CLOCK, WORD, Clock, RowText
+from ventsync.log.row_text import CLOCK, EMPTY, WORD, Clock, RowText
 from ventsync.portable.detect import scope
-from ventsync.portable.results import AlarmChange, Breath, Event, IndexPoint, Update
+from ventsync.portable.results import METHODS, AlarmChange, Breath, Event, IndexPoint, Update
 from ventsync.portable.version import VERSION
 
 FORMAT_VERSION = 1
@@ -63,6 +64,18 @@ _BREATH_COLUMNS = {
     "mean_pressure_cmh2o": 1,
     "leak_percent": 1,
 }
+# These stay empty where their method did not run.
+_COLUMNS_OF = {
+    "alien": (
+        "insp_flow_segments",
+        "insp_pressure_segments",
+        "exp_flow_segments",
+        "tau_s",
+        "a_diff_ml",
+    ),
+    "chen": ("fdef_lpm", "pdef_cmh2o"),
+    "elastance": ("resistance_cmh2o_s_l", "auc_edrs_cmh2o_l"),
+}
 _EVENT_COLUMNS = {
     "time_s": 3,
     "breath": 0,
@@ -109,14 +122,21 @@ HEADERS = {
     }.items()
 }
 
-_PLAIN_NUMBER = re.compile(r"[-+][0-9.]+")
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+_PLAIN_NUMBER = r"[-+][0-9.]+"
+_UNPRINTABLE = "[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]"
 
 
-_BREATH_ROWS = RowText(_BREATH_COLUMNS, "start_s")
 _EVENT_ROWS = RowText(_EVENT_COLUMNS, "time_s")
 _INDEX_ROWS = RowText(_INDEX_COLUMNS, "time_s")
 _ALARM_ROWS = RowText(_ALARM_COLUMNS, "time_s")
+
+
+@cache
+def _breath_text(*methods: str) -> RowText:
+    unused = [
+        name for method, names in _COLUMNS_OF.items() if method not in methods for name in names
+    ]
+    return RowText(_BREATH_COLUMNS | dict.fromkeys(unused, EMPTY), "start_s")
 
 
 def clock_from(start: datetime | None) -> Clock | None:
@@ -144,14 +164,16 @@ def clock_from(start: datetime | None) -> Clock | None:
 
 def text_cell(text: str) -> str:
     """Text from outside as one cell on one line, which no spreadsheet runs as a formula."""
-    text = _UNPRINTABLE.sub(" ", text).strip()
-    if text.startswith(("=", "+", "-", "@")) and not _PLAIN_NUMBER.fullmatch(text):
+    text = (text if text.isprintable() else re.sub(_UNPRINTABLE, " ", text)).strip()
+    if text.startswith(("=", "+", "-", "@")) and not re.fullmatch(_PLAIN_NUMBER, text):
         text = "'" + text
     return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text
 
 
-def breath_rows(breaths: Sequence[Breath], clock: Clock | None = None) -> str:
-    return _BREATH_ROWS.text(breaths, clock)
+def breath_rows(
+    breaths: Sequence[Breath], clock: Clock | None = None, methods: Sequence[str] = METHODS
+) -> str:
+    return _breath_text(*methods).text(breaths, clock)
 
 
 def event_rows(events: Sequence[Event], clock: Clock | None = None) -> str:
@@ -180,10 +202,12 @@ def vent_setting_rows(changes: Iterable[tuple[float, str, str]], clock: Clock | 
     )
 
 
-def update_rows(update: Update, clock: Clock | None = None) -> Iterator[tuple[str, str]]:
+def update_rows(
+    update: Update, clock: Clock | None = None, methods: Sequence[str] = METHODS
+) -> Iterator[tuple[str, str]]:
     """The file name and the new rows of each table that `update` adds to."""
     if update.breaths:
-        yield BREATHS, breath_rows(update.breaths, clock)
+        yield BREATHS, breath_rows(update.breaths, clock, methods)
     if update.events:
         yield EVENTS, event_rows(update.events, clock)
     if update.index:

@@ -10,18 +10,23 @@ from ventsync.portable.core.fields import FINDINGS, TICKS
 from ventsync.portable.core.layout import LAYERS
 from ventsync.portable.core.weights import SETTING, open_weights
 from ventsync.portable.errors import VentsyncError
+from ventsync.portable.results import METHODS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from ventsync.portable.core.stream import Row
+    from ventsync.portable.core.units import Block
     from ventsync.portable.settings import Settings
 
 _CAPACITY = 128
 _BREATH = Struct(f"{ffi.sizeof('vs_breath') // 8}d")
 _FINDING = Struct(f"{ffi.sizeof('vs_finding') // 8}d")
+_BLOCK = Struct(f"{ffi.sizeof('vs_block') // 8}d")
 
 
-def new_config(settings: Settings, weights: object) -> object:
+def new_config(settings: Settings, weights: object, methods: Sequence[str] = METHODS) -> object:
     return ffi.new(
         "vs_config *",
         {
@@ -37,6 +42,8 @@ def new_config(settings: Settings, weights: object) -> object:
             "findings_settle_s": settings["ventilateview.settle_s"],
             "resistance_cmh2o_s_l": settings["elastance.resistance_cmh2o_s_l"],
             "weights": weights,
+            "skip_alien": "alien" not in methods,
+            "skip_elastance": "elastance" not in methods,
         },
     )
 
@@ -44,7 +51,9 @@ def new_config(settings: Settings, weights: object) -> object:
 class Core:
     name = "c"
 
-    def __init__(self, settings: Settings, keep_effort: bool = False) -> None:
+    def __init__(
+        self, settings: Settings, keep_effort: bool = False, methods: Sequence[str] = METHODS
+    ) -> None:
         # Buffers are named here, because a struct's pointers do not keep their memory alive.
         layers = open_weights(settings[SETTING]).layers
         weights = b"".join(row for name, _, _ in LAYERS for row in layers[name])
@@ -52,7 +61,8 @@ class Core:
             raise VentsyncError("the C engine was built from other sources: reinstall ventsync")
         self._weights = ffi.from_buffer("uint8_t[]", weights)
         self._core = ffi.new("vs_core *")
-        lib.vs_init(self._core, new_config(settings, self._weights))
+        lib.vs_init(self._core, new_config(settings, self._weights, methods))
+        self._probes = ffi.addressof(self._core, "probes")
         self._effort = ffi.new("double[]", _CAPACITY * lib.VS_MAX_BREATH) if keep_effort else None
         self._breaths = ffi.new("vs_breath[]", _CAPACITY)
         self._findings = ffi.new("vs_finding[]", _CAPACITY * 2 * lib.VS_MAX_FINDINGS)
@@ -83,6 +93,14 @@ class Core:
             self._drain(rows)
             if done:
                 return rows
+
+    def probe(self, flow_lpm: array[float], pressure_cmh2o: array[float]) -> list[Block]:
+        flow = ffi.from_buffer("double[]", flow_lpm)
+        pressure = ffi.from_buffer("double[]", pressure_cmh2o)
+        samples = min(len(flow), len(pressure))
+        blocks = ffi.new("vs_block[]", 1 + samples // lib.VS_MIN_BLOCK_SAMPLES)
+        count = lib.vs_probe(self._probes, flow, pressure, samples, blocks)
+        return list(_BLOCK.iter_unpack(ffi.buffer(blocks, count * _BLOCK.size))) if count else []
 
     def flush(self) -> list[Row]:
         rows: list[Row] = []

@@ -1,10 +1,17 @@
 """Chooses between the C core and its Python twin."""
 
+import os
+from binascii import crc32
+
+from ventsync import portable
 from ventsync.portable.core.pb840_text import Pb840Parser
 from ventsync.portable.errors import SettingError
+from ventsync.portable.results import METHODS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from ventsync.native.pb840_text import Pb840Parser as NativeParser
     from ventsync.portable.pipeline import Pipeline
     from ventsync.portable.settings import Settings
@@ -40,17 +47,41 @@ def new_parser(engine: str | None = None) -> "Pb840Parser | NativeParser":
     return pb840_text.Pb840Parser()
 
 
+def compiled_pipeline() -> "type[Pipeline] | None":
+    """The pipeline from bindings/compile_decisions.py, if it was built from today's sources."""
+    try:
+        import ventsync.native._decisions as decisions
+
+        for name, checksum in decisions.SOURCES.items():
+            with open(os.path.join(portable.__path__[0], name), "rb") as file:
+                if crc32(file.read()) != checksum:
+                    return None
+    except (ImportError, OSError):
+        return None
+    pipeline: type[Pipeline] = decisions.pipeline_Pipeline
+    return pipeline
+
+
 def new_pipeline(
     settings: "Settings | None" = None,
     engine: str | None = None,
     keep_index: bool = False,
     keep_effort: bool = False,
+    methods: "Sequence[str]" = METHODS,
+    compiled: bool = False,
 ) -> "Pipeline":
-    """`keep_index` adds a point for each second to the updates, `keep_effort` the effort curve."""
-    from ventsync.portable.pipeline import Pipeline
+    """`keep_index` adds a point for each second to the updates, `keep_effort` the effort curve.
 
-    if resolve_engine(engine) == "python":
-        return Pipeline(settings, None, keep_index, keep_effort)
-    from ventsync.native.core import Core
+    `compiled` is faster, where it was built. Its records have the attributes of the public classes
+    but are not of those classes, so they are only for a caller that hands none of them on.
+    """
+    core, pipeline = None, None
+    if resolve_engine(engine) == "c":
+        from ventsync.native.core import Core
 
-    return Pipeline(settings, Core, keep_index, keep_effort)
+        core, pipeline = Core, compiled_pipeline() if compiled else None
+    if pipeline is None:
+        from ventsync.portable.pipeline import Pipeline
+
+        pipeline = Pipeline
+    return pipeline(settings, core, keep_index, keep_effort, methods)

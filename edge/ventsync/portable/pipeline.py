@@ -20,12 +20,13 @@ from ventsync.portable.detect.tally import Tally
 from ventsync.portable.detect.ventilateview import VentilateView
 from ventsync.portable.detect.ventsync import Ventsync
 from ventsync.portable.errors import InputError
-from ventsync.portable.results import Update
+from ventsync.portable.results import METHODS, Update
 from ventsync.portable.settings import resolve
 from ventsync.portable.stream import MAX_RATE_HZ, MIN_RATE_HZ, Gap, Samples
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from typing import Any
 
     from ventsync.portable.core.stream import Core, Row
@@ -37,7 +38,11 @@ MAX_GAP_S = 1e9
 
 
 class Pipeline:
-    """`core_class` is an engine's Core; without one the Python twin runs."""
+    """`core_class` is an engine's Core; without one the Python twin runs.
+
+    Besides `methods`, the alarm's method always runs. So does `ventsync`, which says of each
+    breath whether it is usable.
+    """
 
     def __init__(
         self,
@@ -45,22 +50,25 @@ class Pipeline:
         core_class: "Any" = None,
         keep_index: bool = False,
         keep_effort: bool = False,
+        methods: "Sequence[str]" = METHODS,
     ) -> None:
         if core_class is None:
             from ventsync.portable.core.stream import Core as core_class
         self.settings = settings = resolve(settings)
         self.weights = open_weights(settings[SETTING]).name
-        self._core: Core = core_class(settings, keep_effort)
+        needed = ("ventsync", settings["alarm.method"])
+        self.methods = methods = [name for name in METHODS if name in methods or name in needed]
+        self._core: Core = core_class(settings, keep_effort, methods)
         self._keep_index = keep_index
-        self._alien = Alien(settings)
-        self._chen = Chen(settings)
-        self._elastance = Elastance(settings)
-        self._ventilateview = VentilateView(settings)
+        self._alien = Alien(settings) if "alien" in methods else None
+        self._chen = Chen(settings) if "chen" in methods else None
+        self._elastance = Elastance(settings) if "elastance" in methods else None
+        self._ventilateview = VentilateView(settings) if "ventilateview" in methods else None
         self._mode, self._scope, self._marked = Mode(), Scope(), False
         self._ventsync = Ventsync(settings, self._scope)
         # The latest breath waits for the next, in which a cough often shows more clearly.
         self._held: tuple[Breath, Row, list[Event]] | None = None
-        self._tally = Tally()
+        self._tally = Tally(methods)
         self._plausibility = Plausibility()
         self._window = SlidingIndex(settings)
         self._conditions = Conditions(settings)
@@ -118,7 +126,8 @@ class Pipeline:
 
     def summary(self) -> "dict[str, Any]":
         methods = self._tally.methods()
-        methods["elastance"]["negative_breaths"] = self._elastance.negative_breaths
+        if self._elastance:
+            methods["elastance"]["negative_breaths"] = self._elastance.negative_breaths
         return {
             "engine": self.engine,
             "weights": self.weights,
@@ -142,10 +151,11 @@ class Pipeline:
             if not MIN_RATE_HZ <= item.rate_hz <= MAX_RATE_HZ:
                 raise InputError(f"the sample rate must be 25 to 1000 Hz, not {item.rate_hz:g}")
             self._end_run(update)
-            self._rate_hz = item.rate_hz
+            self._rate_hz = float(item.rate_hz)
             self._core.restart(item.rate_hz)
         self._marked = item.marks is not None
-        self._plausibility.probe(item, self._origin_s, self._samples)
+        for block in self._core.probe(item.flow_lpm, item.pressure_cmh2o):
+            self._plausibility.add(block, self._origin_s, item.rate_hz)
         self._steady_until_s = min(self._steady_until_s, self._plausibility.steady_until_s())
         marks = item.marks if self.settings["breaths.use_marks"] else None
         self._take_rows(self._core.feed(item.flow_lpm, item.pressure_cmh2o, marks), update)
@@ -173,7 +183,8 @@ class Pipeline:
         self._origin_s = self.time_s
         self._samples = 0
         self._core.restart(self._rate_hz or RATE_HZ)
-        self._ventilateview.restart()
+        if self._ventilateview:
+            self._ventilateview.restart()
 
     def _take_rows(self, rows: "list[Row]", update: Update) -> None:
         origin_s = self._origin_s
@@ -186,10 +197,14 @@ class Pipeline:
             events: list[Event] = []
             if breath.usable:
                 self._tally.judged_breaths += 1
-                self._alien.judge(breath, row, events)
-                self._chen.judge(breath, row, events)
-                self._elastance.judge(breath, row, events)
-                self._ventilateview.judge(breath, row, findings, events)
+                if self._alien:
+                    self._alien.judge(breath, row, events)
+                if self._chen:
+                    self._chen.judge(breath, row, events)
+                if self._elastance:
+                    self._elastance.judge(breath, row, events)
+                if self._ventilateview:
+                    self._ventilateview.judge(breath, row, findings, events)
                 breath.unjudged = self._scope.reason(row, self._marked or self._mode.is_told)
                 breath.usable = not breath.unjudged
             if not self._plausibility.accepts(breath, row, now_s):

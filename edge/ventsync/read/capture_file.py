@@ -8,7 +8,8 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ventsync.log.capture import FORMAT_VERSION, MAGIC, MAX_BYTES
+from ventsync.log.capture import FORMAT_VERSION, MAX_BYTES
+from ventsync.log.layout import CAPTURE_MAGIC
 from ventsync.native.engine import new_parser
 from ventsync.portable.alarm.link import LinkWatch
 from ventsync.portable.errors import InputError, SettingError
@@ -58,8 +59,8 @@ class CaptureReader(Reader):
     def items(self) -> Iterator[Item]:
         lines = self._lines()
         words = next(lines, (1, b""))[1].split()
-        if words[:1] != [MAGIC]:
-            raise InputError(f"is no wire capture: it does not begin with {MAGIC.decode()}")
+        if words[:1] != [CAPTURE_MAGIC]:
+            raise InputError(f"is no wire capture: it does not begin with {CAPTURE_MAGIC.decode()}")
         if words[1:] != [b"%d" % FORMAT_VERSION]:
             version = quote(b" ".join(words[1:]))
             raise InputError(f"is a capture of version {version}, which needs a newer ventsync")

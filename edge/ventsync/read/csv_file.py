@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ventsync.log.layout import WAVEFORM_HEADER
@@ -35,15 +34,14 @@ class CsvReader(Reader):
             self.note("this is one file of a bedside recording; name its folder to use its marks")
         for note in layout.notes:
             self.note(note)
-        options = replace(
-            options,
+        options = options.replace(
             time_column=options.time_column or layout.time_column,
             phase_column=options.phase_column or layout.phase_column,
         )
         if only is columns.PRESSURE:  # flags about columns and rate are meant for the flow's file
             named = options.time_column if options.time_column in layout.names else None
             time_column = layout.time_column or named
-            options = replace(options, time_column=time_column, phase_column=None, rate_hz=None)
+            options = options.replace(time_column=time_column, phase_column=None, rate_hz=None)
         self._text = text
         self._table = Table(self, layout, options, above + 1, only)
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 import re
 from array import array
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
@@ -62,8 +61,7 @@ class EdfReader(Reader):
         signals = [signal for signal in header.signals if not signal.is_annotations]
         if signature and [each.unit for each in signals[:2]] == ["L/min", "cmH2O"]:
             # Units and sign were settled before the export.
-            options = replace(
-                options,
+            options = options.replace(
                 flow_unit=options.flow_unit or "L/min",
                 pressure_unit=options.pressure_unit or "cmH2O",
                 flow_sign=options.flow_sign or "positive",

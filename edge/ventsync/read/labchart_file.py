@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING
 
@@ -142,7 +141,7 @@ class LabChartReader(Reader):
         layout.rate_hz = rate_hz
         options = self._options
         if not extra and options.time_column is None:
-            options = replace(options, time_column="none")
+            options = options.replace(time_column="none")
         days = read_cell(header.get(b"ExcelDateTime", [b""])[0].replace(b",", b"."), POINT)
         table = Table(self, layout, options, self._line)
         return table, options.rate_hz or rate_hz, dates.from_spreadsheet_days(days)

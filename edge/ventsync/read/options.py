@@ -3,7 +3,7 @@
 import codecs
 import math
 import os
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from ventsync.portable.errors import SettingError
 from ventsync.portable.stream import MIN_RATE_HZ
@@ -15,10 +15,7 @@ FLOW_SIGNS = ("positive", "negative")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 
-@dataclass(frozen=True, kw_only=True)
-class InputOptions:
-    """None leaves a choice to the file. A column is given by its name, or its number from 1."""
-
+class _Choices(NamedTuple):  # no dataclass, whose import takes a tenth of the start-up
     engine: str | None = None
     input_format: str | None = None
     encoding: str | None = None
@@ -40,7 +37,11 @@ class InputOptions:
     pes_column: str | int | None = None
     edi_column: str | int | None = None
 
-    def __post_init__(self) -> None:
+
+class InputOptions(_Choices):
+    """None leaves a choice to the file. A column is given by its name, or its number from 1."""
+
+    def __init__(self, **_: object) -> None:
         for key, choices in (
             ("input_format", FORMATS),
             ("flow_sign", FLOW_SIGNS),
@@ -67,6 +68,9 @@ class InputOptions:
                 codecs.getincrementaldecoder(self.encoding)
             except (LookupError, ValueError):
                 raise self._refusal("encoding", "a text encoding such as cp1252") from None
+
+    def replace(self, **changes: Any) -> "InputOptions":
+        return InputOptions(**self._asdict() | changes)
 
     def _refusal(self, key: str, wanted: str) -> SettingError:
         words = key.removesuffix("_hz").removesuffix("_lpm").replace("_", " ")

@@ -19,13 +19,14 @@ if TYPE_CHECKING:
     from ventsync.portable.stream import Item
 
 _START = re.compile(rb"""BS["' ]{0,9}([,;\t|]?)[,"' \t]{0,9}S: ?\d|^BS,?$""", re.MULTILINE)
-_QUOTED_COMMA = re.compile(rb'(\d),(\d+ ?")')
+# Few files need these, so they are compiled only when used.
+_QUOTED_COMMA = rb'(\d),(\d+ ?")'
 _OTHER_STAMP = rb"(?m)^(?!\d{4}-\d\d-\d\d.\d\d:\d\d:)[^,\n]{0,30}\d:\d\d[^,\n]{0,20},"
-_TWO_NUMBERS = re.compile(rb"^(?=[^\n]{0,40}\d[^\n,]{0,12},[^\n]{0,4}\d)[ -~]{3,90}$", re.MULTILINE)
-_SAMPLE = re.compile(rb"(\d{4}-[-\d :.TZ]+,)?( *[-+]?[\d.]+ *),(?: *[-+]?[\d.]+)[ ,]*|.*BS.*")
+_TWO_NUMBERS = rb"(?m)^(?=[^\n]{0,40}\d[^\n,]{0,12},[^\n]{0,4}\d)[ -~]{3,90}$"
+_SAMPLE = rb"(\d{4}-[-\d :.TZ]+,)?( *[-+]?[\d.]+ *),(?: *[-+]?[\d.]+)[ ,]*|.*BS.*"
+_WHOLE_LAST_LINE = rb"(\.\d\d|BE|S: ?\d+ ?,|^)[ ,\0\x1a]*$"
 _MIN_MISSPELLED_LINES = 20
 _MAX_MISSPELLED = 0.2
-_WHOLE_LAST_LINE = re.compile(rb"(\.\d\d|BE|S: ?\d+ ?,|^)[ ,\0\x1a]*$")
 _LAST_STAMP_US = (datetime.max - datetime.min) // timedelta(microseconds=1)
 
 
@@ -56,8 +57,8 @@ def _check_spelling(block: bytes) -> None:
 
     A capture's own damage is spread thin, or is not printable.
     """
-    lines = _TWO_NUMBERS.findall(block)
-    odd = [line for line in lines if not _SAMPLE.fullmatch(line)]
+    lines = re.findall(_TWO_NUMBERS, block)
+    odd = [line for line in lines if not re.fullmatch(_SAMPLE, line)]
     if len(odd) > max(_MIN_MISSPELLED_LINES, _MAX_MISSPELLED * len(lines)):
         raise InputError(
             f"many lines are not `flow, pressure` as a Puritan Bennett sends them: {quote(odd[0])}"
@@ -84,7 +85,7 @@ class Pb840Reader(Reader):
         for block in self._text:
             block = self._as_sent(block)
             if not block.endswith(b"\n"):  # "9.5, 1" may be all that was saved of "9.5, 12.25"
-                block += b"\n" if _WHOLE_LAST_LINE.search(block[-64:]) else b"?\n"
+                block += b"\n" if re.search(_WHOLE_LAST_LINE, block[-64:]) else b"?\n"
             items = parser.feed(block)
             if parser.rejected - self.rejected_lines > _MIN_MISSPELLED_LINES:
                 _check_spelling(block)
@@ -97,7 +98,7 @@ class Pb840Reader(Reader):
 
     def _as_sent(self, block: bytes) -> bytes:
         if b'"' in block:
-            block = _QUOTED_COMMA.sub(rb"\1.\2", block).replace(b'"', b"")
+            block = re.sub(_QUOTED_COMMA, rb"\1.\2", block).replace(b'"', b"")
         if self._delimiter != b",":
             block = block.translate(bytes.maketrans(b"," + self._delimiter, b".,"))
         return re.sub(_OTHER_STAMP, b"", block) if self._other_stamps else block

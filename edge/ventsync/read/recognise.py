@@ -3,7 +3,7 @@
 import re
 from typing import TYPE_CHECKING
 
-from ventsync.log.capture import MAGIC
+from ventsync.log.layout import CAPTURE_MAGIC
 from ventsync.portable.errors import InputError
 from ventsync.read.byte_stream import ByteStream
 from ventsync.read.options import InputOptions
@@ -44,7 +44,7 @@ _CONVERTED = {
 
 def _text_format(head: bytes) -> str:
     start = head[:16384]
-    if re.match(rb"(\s|#.*\n)*" + MAGIC, start):
+    if re.match(rb"(\s|#.*\n)*" + CAPTURE_MAGIC, start):
         return "capture"
     if _SERVO.search(start):
         return "servo-u"

@@ -5,7 +5,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
@@ -72,16 +71,14 @@ class ServoReader(Reader):
             if line.strip(b' \t,;"')
         ]
         layout = Layout(delimiter, names, rows, len(names))
-        options = replace(
-            options,
+        options = options.replace(
             flow_column=options.flow_column or _first_with_unit(names, units.FLOW),
             pressure_column=options.pressure_column or _first_with_unit(names, units.PRESSURE),
             phase_column=options.phase_column or _phase_column(layout),
             flow_sign=options.flow_sign or "positive",
         )
         # The ventilator wrote these units itself, and a newborn's flow is small.
-        self._options = replace(
-            options,
+        self._options = options.replace(
             flow_unit=options.flow_unit or _unit(names, columns.FLOW, options.flow_column),
             pressure_unit=options.pressure_unit
             or _unit(names, columns.PRESSURE, options.pressure_column),

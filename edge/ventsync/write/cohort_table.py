@@ -76,7 +76,7 @@ def figures(summary: Mapping[str, Any], medians: Mapping[str, float | None]) -> 
             f"{kind}_per_hour": round(3600 * count / usable_s, 2) if usable_s else None
             for kind, count in methods["ventsync"]["events"].items()
         },
-        **{f"{method}_ai_percent": methods[method]["ai_percent"] for method in METHODS},
+        **{f"{method}_ai_percent": totals["ai_percent"] for method, totals in methods.items()},
         **{f"median_{name}": value for name, value in medians.items()},
     }
 

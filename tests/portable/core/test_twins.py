@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from ventsync.portable.core.measure import measure
 from ventsync.portable.core.mechanics import fit_mechanics
 from ventsync.portable.core.median import Median
 from ventsync.portable.core.stream import Core
+from ventsync.portable.results import METHODS
 from ventsync.portable.settings import resolve
 from ventsync.simulate import random_scenario, simulate
 
@@ -54,8 +56,8 @@ def flatten(rows):
     return [(bits(row), [bits(f) for f in found], list(curve or ())) for row, found, curve in rows]
 
 
-def run(core_class, flow, pressure, rate_hz, marks, cuts=(), settings=None):
-    core = core_class(resolve(settings), True)
+def run(core_class, flow, pressure, rate_hz, marks, cuts=(), settings=None, methods=METHODS):
+    core = core_class(resolve(settings), True, methods)
     core.restart(rate_hz)
     rows, start = [], 0
     pending = None if marks is None else sorted(marks)
@@ -129,10 +131,14 @@ def test_median(values, capacity):
         assert bits([lib.vs_median_add(state, value), twin.add(value)]) == bits([expected] * 2)
 
 
-@given(st.data(), st.integers(1, 288), st.sampled_from([0, network.LINEAR]))
+widths = st.integers(1, 288) | st.sampled_from(range(8, 289, 8))  # vectors take the latter
+
+
+@given(st.data(), widths, st.sampled_from([0, network.LINEAR]))
 def test_layer(data, width, lowest):
     extremes = st.sampled_from([bytes([0] * width), bytes([255] * width)])
     rows = data.draw(st.lists(st.binary(min_size=width, max_size=width) | extremes, max_size=9))
+    rows *= data.draw(st.integers(1, 3))
     inputs = (data.draw(st.lists(st.integers(-8191, 8191), min_size=1)) * width)[:width]
     out = ffi.new("int16_t[]", len(rows))
     lib.vs_layer(b"".join(rows), inputs, width, out, len(rows), lowest)
@@ -141,11 +147,12 @@ def test_layer(data, width, lowest):
 
 def test_the_sum_that_other_processors_are_checked_against_is_the_twins():
     total = 0
-    for width in range(1, 291, 17):
-        weights = bytes((i * i + 7 * width) % 256 for i in range(7 * width))
-        rows = [weights[at : at + width] for at in range(0, 7 * width, width)]
-        inputs = [i * 37 % 801 - 400 for i in range(6 * width, 7 * width)]
-        for out in network.layer(rows, inputs, network.LINEAR):
+    for width in range(4, 289, 4):
+        weights = bytes((i * i + 7 * width) % 256 for i in range(19 * width))
+        rows = [weights[at : at + width] for at in range(0, 19 * width, width)]
+        scale = 20 if width % 3 else 1
+        inputs = [(i * 37 % 801 - 400) * scale for i in range(18 * width, 19 * width)]
+        for out in network.layer(rows, inputs, 0 if width % 5 else network.LINEAR):
             total = (total * 31 + out + 8191) % 2**32
     source = Path(__file__).parents[2] / "c" / "test_core.c"
     assert f"#define TWINS_SUM {total}u" in source.read_text()
@@ -163,6 +170,29 @@ def test_whole_core_on_any_input_in_any_chunks(signal, rate_hz, marks, cuts):
     whole = run(native.Core, *signal, rate_hz, marks)
     assert run(native.Core, *signal, rate_hz, marks, cuts) == whole
     assert run(Core, *signal, rate_hz, marks, cuts) == whole
+
+
+@given(signals(levels, 8, 30), st.lists(st.tuples(st.integers(0, 999), wild)), rates, cut_lists)
+def test_probes_in_any_chunks_and_across_a_gap(signal, spoilt, rate_hz, cuts):
+    flow, pressure = (each * 9 for each in signal)
+    for at, value in spoilt:
+        flow[at % len(flow)] = value
+
+    def blocks(core_class, cuts):
+        core, found = core_class(resolve()), []
+        for _ in range(2):
+            core.restart(rate_hz)
+            for start, stop in pairwise([0, *sorted(cuts), None]):
+                found += core.probe(flow[start:stop], pressure[start:stop])
+        return list(map(bits, found))
+
+    assert blocks(native.Core, cuts) == blocks(native.Core, ()) == blocks(Core, cuts)
+
+
+@given(signals(levels, 4, 20), mark_lists, st.sets(st.sampled_from(METHODS)))
+def test_whole_core_without_some_methods(signal, marks, methods):
+    expected = run(Core, *signal, 50, marks, methods=methods)
+    assert run(native.Core, *signal, 50, marks, methods=methods) == expected
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -1,8 +1,8 @@
 """Checks all the time that flow and pressure can be a ventilated patient's, and that breaths come.
 
 A dead sensor, or a driver's wrong scale or sign, yields no events, and so would read as calm. The
-check is cheap because it probes the signals only five times a second, and judges a block of probes
-at a time. Each limit lies well outside what ICU recordings show for two blocks in a row.
+check judges a block of probes at a time, from core/probes.py. Each limit lies well outside what ICU
+recordings show for two blocks in a row.
 
 It cannot see a scale that is wrong by less than about ten times, noise that is as smooth as
 breathing, or inverted flow on CPAP where the ventilator marks no breaths.
@@ -10,17 +10,15 @@ breathing, or inverted flow on CPAP where the ventilator marks no breaths.
 
 from ventsync.portable.alarm.catalog import BAD_FLOW, BAD_PRESSURE, NO_BREATHS
 from ventsync.portable.core.fields import CUT, PEAK_EXP_LPM, PEAK_INSP_LPM
+from ventsync.portable.core.units import BLOCK_PROBES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from ventsync.portable.core.units import Block
     from ventsync.portable.results import Breath
-    from ventsync.portable.stream import Samples
 
     Verdict = tuple[str, str]  # a condition, and its cause in words
 
-PROBE_EVERY_S = 0.2
-ECHO_AFTER_S = 0.02  # each probe has a second sample this much later, which tells noise
-BLOCK_PROBES = 40
 # A cough or a hold spoils one block. With two, a fault is named within 24 s.
 BLOCKS_TO_START = 2
 BLOCKS_TO_END = 3
@@ -37,48 +35,36 @@ _INVERTED = (BAD_FLOW, "the flow is inverted: inspiration is negative")
 _LITTLE_FLOW = (BAD_FLOW, "the flow is flat or far too small, while the pressure moves")
 
 
-def _is_noise(probes: "list[float]", echoes: "list[float]", extent: float) -> bool:
+def _is_noise(moved: float, spread: float, extent: float, count: float) -> bool:
     """In 20 ms, white noise moves by 1.4 times its mean deviation, and breathing by 0.1 to 0.5."""
-    moved = sum([abs(a - b) for a, b in zip(probes, echoes)])
-    if moved <= 0.1 * extent * len(probes):
-        return False
-    mean = sum(probes) / len(probes)
-    return moved > sum([abs(a - mean) for a in probes])
+    return moved > 0.1 * extent * count and moved > spread
 
 
-def _cycles(signal: "list[float]", level: float) -> int:
-    return len([1 for i in range(1, len(signal)) if signal[i - 1] < level <= signal[i]])
-
-
-def _judge(
-    flow: "list[float]",
-    pressure: "list[float]",
-    flow_echo: "list[float]",
-    pressure_echo: "list[float]",
-) -> "Verdict":
-    count = len(flow)
+def _judge(block: "Block") -> "Verdict":
+    (
+        _, count, in_lpm, out_lpm, total_lpm, flow_moved, flow_spread, moved, spread,
+        low, tenth, median, third_highest, high, cycles, in_cmh2o, out_cmh2o,
+    ) = block  # fmt: skip
     if count < BLOCK_PROBES // 2:
         return _UNCLEAR
-    in_lpm, out_lpm, ranked = max(flow), -min(flow), sorted(pressure)
-    low, median, high = ranked[0], ranked[count // 2], ranked[-1]
     range_lpm, swing = in_lpm + out_lpm, high - low
-    noisy_flow = _is_noise(flow, flow_echo, range_lpm)
-    noisy_pressure = _is_noise(pressure, pressure_echo, swing)
+    noisy_flow = _is_noise(flow_moved, flow_spread, range_lpm, count)
+    noisy_pressure = _is_noise(moved, spread, swing, count)
 
     if noisy_flow and range_lpm >= STILL_LPM:
         return BAD_FLOW, "the flow is noise"
     if min(in_lpm, out_lpm) > 250.0:  # a disconnection is as fast, but only one way
         return BAD_FLOW, "the flow is far too large"
-    if median > 45.0 or ranked[-3] > 120.0:
+    if median > 45.0 or third_highest > 120.0:
         return BAD_PRESSURE, "the pressure is far too high"
-    if median < -2.0 or ranked[count // 10] < -30.0:
+    if median < -2.0 or tenth < -30.0:
         return BAD_PRESSURE, "the pressure is negative: it is inverted, or swapped with the flow"
 
     if range_lpm < 15.0 and swing > 1.5 and not noisy_pressure:
         # Only a newborn moves this little gas, and a newborn breathes 35 times a minute or more.
-        if _cycles(pressure, low + swing / 2) >= 5 and range_lpm > 1.0 and swing > 5.0:
+        if cycles >= 5 and range_lpm > 1.0 and swing > 5.0:
             return _LITTLE_FLOW if noisy_flow else _UNCLEAR
-        if range_lpm < 3.0 or (swing > 5.0 and sum([abs(each) for each in flow]) < 2.4 * count):
+        if range_lpm < 3.0 or (swing > 5.0 and total_lpm < 2.4 * count):
             return _LITTLE_FLOW
     if range_lpm < STILL_LPM or min(in_lpm, out_lpm) < 0.1 * range_lpm:
         return _UNCLEAR  # a rest, half of a slow breath, or a leak
@@ -88,9 +74,6 @@ def _judge(
         return BAD_PRESSURE, "the pressure is flat, while the flow moves"
     if noisy_pressure:
         return BAD_PRESSURE, "the pressure is noise"
-    inward = [p for f, p in zip(flow, pressure) if f > 0.25 * in_lpm]
-    outward = [p for f, p in zip(flow, pressure) if f < -0.25 * out_lpm]
-    in_cmh2o, out_cmh2o = sum(inward) / len(inward), sum(outward) / len(outward)
     if low > -0.5 and high < 4.5 and in_cmh2o > out_cmh2o:
         return BAD_PRESSURE, "the pressure is far too low for the breaths that it drives"
     # A patient who pulls hard also has the lower pressure in inspiration. But that is a fall from
@@ -106,8 +89,6 @@ class Plausibility:
     def __init__(self) -> None:
         self.condition = self.cause = ""
         self.causes: list[str] = []  # of the channels' faults so far, each once
-        self._probes: tuple[list[float], ...] = ([], [], [], [])  # as `_judge` takes them
-        self._next = [0, 0]  # the samples of this run at which the next probe and echo are due
         # Samples are probed before their breaths are known, so verdicts wait for their time.
         self._waiting: list[tuple[float, Verdict]] = []
         self._fault = _SOUND
@@ -116,33 +97,9 @@ class Plausibility:
         self._backward = 0
         self._breath_s = 0.0  # when the latest breath began, gaps left out
 
-    def probe(self, samples: "Samples", origin_s: float, done: int) -> None:
-        """`samples` follow `done` others of a run that began at `origin_s`."""
-        rate_hz, probes, due = samples.rate_hz, self._probes, self._next
-        step, lag = int(rate_hz * PROBE_EVERY_S + 0.5), int(rate_hz * ECHO_AFTER_S + 0.51)
-        if not done:
-            due[0], due[1] = 0, lag
-            del probes[0][len(probes[2]) :], probes[1][len(probes[2]) :]
-        flow, pressure = samples.flow_lpm, samples.pressure_cmh2o
-        while True:
-            for k in (0, 1):
-                first, wanted = due[k] - done, BLOCK_PROBES - len(probes[2 * k])
-                places = range(first, min(first + wanted * step, len(flow)), step)
-                probes[2 * k].extend([flow[i] for i in places])
-                probes[2 * k + 1].extend([pressure[i] for i in places])
-                due[k] += len(places) * step
-            if len(probes[2]) < BLOCK_PROBES:
-                return
-            self._end_block(origin_s + (due[1] - step + 1) / rate_hz)
-
-    def _end_block(self, time_s: float) -> None:
-        block = self._probes
-        if not abs(sum([sum(each) for each in block])) < 1e9:  # some samples were lost
-            whole = [row for row in zip(*block) if abs(sum(row)) < 1e9]
-            block = tuple([[row[k] for row in whole] for k in range(4)])
-        self._waiting.append((time_s, _judge(*block)))
-        for each in self._probes:
-            each.clear()
+    def add(self, block: "Block", origin_s: float, rate_hz: float) -> None:
+        """`block` ended in a run of samples that began at `origin_s`."""
+        self._waiting.append((origin_s + block[0] / rate_hz, _judge(block)))
 
     def note_gap(self, duration_s: float) -> None:
         """Nothing is known of breaths in a gap, so it neither starts nor ends `no_breaths`."""

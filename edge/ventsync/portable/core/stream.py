@@ -1,9 +1,11 @@
 """Collects samples into breaths. The buffer holds HISTORY ticks, then the open breath."""
 
 from ventsync.portable.core.analyse import Analyser
+from ventsync.portable.core.probes import Probes
 from ventsync.portable.core.resample import Resampler
 from ventsync.portable.core.segment import Segmenter
 from ventsync.portable.core.units import HISTORY, MAX_BREATH, NAN, RATE_HZ, buffer
+from ventsync.portable.results import METHODS
 from ventsync.portable.stream import BREATH_START, NO_NUMBER
 
 TYPE_CHECKING = False
@@ -11,7 +13,7 @@ if TYPE_CHECKING:
     from array import array
     from collections.abc import Sequence
 
-    from ventsync.portable.core.units import Finding
+    from ventsync.portable.core.units import Block, Finding
     from ventsync.portable.settings import Settings
 
     # The fields of vs_breath, the breath's findings, and its effort curve if that is kept.
@@ -27,8 +29,11 @@ class Core:
 
     name = "python"
 
-    def __init__(self, settings: "Settings", keep_effort: bool = False) -> None:
-        self._analyser = Analyser(settings)
+    def __init__(
+        self, settings: "Settings", keep_effort: bool = False, methods: "Sequence[str]" = METHODS
+    ) -> None:
+        self._analyser = Analyser(settings, methods)
+        self._probes = Probes()
         self._patient = self._analyser.efforts.patient
         self._keep_effort = keep_effort
         self._segmenter = Segmenter()
@@ -41,6 +46,7 @@ class Core:
     def restart(self, rate_hz: float) -> None:
         """Begin an unbroken run of samples. The patient's baselines are kept."""
         self._resampler = Resampler(rate_hz)
+        self._probes.restart(rate_hz)
         self._segmenter.restart()
         self.ticks = self._lost = 0
         self._length = HISTORY
@@ -62,6 +68,10 @@ class Core:
                     self._close_breath(0, False)
         self._take_samples(flow_lpm, pressure_cmh2o, done, len(flow_lpm), marks is not None)
         return self._hand_over()
+
+    def probe(self, flow_lpm: "array[float]", pressure_cmh2o: "array[float]") -> "list[Block]":
+        """The blocks of probes that these samples complete."""
+        return self._probes.take(flow_lpm, pressure_cmh2o)
 
     def flush(self) -> "list[Row]":
         """End the run, and give out the breath in progress."""

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     Signal = Sequence[float]
     # kind, tick from the breath's start, value, size: see vs_finding in ventsync.h
     Finding = tuple[float, float, float, float]
+    Block = tuple[float, ...]  # see vs_block
 
 RATE_HZ = 50
 TICK_S = 0.02
@@ -18,6 +19,7 @@ MAX_BREATH = 1500
 MAX_FINDINGS = 32
 DEFLECTION = 0
 EFFORT = 1
+BLOCK_PROBES = 40
 NAN = float("nan")
 
 

@@ -1,6 +1,6 @@
 """Turns a row of the core into a Breath."""
 
-from ventsync.portable.core.fields import AUC_EDRS, PHYSIOLOGY
+from ventsync.portable.core import fields
 from ventsync.portable.core.units import NAN, RATE_HZ
 from ventsync.portable.detect.mode import VOLUME
 from ventsync.portable.results import Breath
@@ -11,28 +11,27 @@ MIN_CUT_TE_S = 0.5  # a breath that the data cut short is judged if this much ex
 
 def new_breath(number: int, origin_s: float, row: "tuple[float, ...]", mode: str) -> Breath:
     b = Breath()
-    # One unpacking is several times as fast as an index for each field.
-    (
-        start, _, ticks, lost, cut, vent_number, _,
-        ti, _, _, _, _, b.tvi_ml, b.tve_ml, b.pip_cmh2o, b.peep_cmh2o,
-        insp_flow, insp_pressure, exp_flow, b.tau_s, b.a_diff_ml, _, _,
-        _, b.fdef_lpm, b.pdef_cmh2o, b.resistance_cmh2o_s_l, b.auc_edrs_cmh2o_l,
-    ) = row[: AUC_EDRS + 1]  # fmt: skip
+    ti, lost, vent_number = row[fields.TI_TICKS], row[fields.LOST_TICKS], row[fields.NUMBER]
+    b.breath = number
+    b.vent_breath = int(vent_number) if vent_number >= 0 else None
+    b.start_s = origin_s + row[fields.START_TICK] / RATE_HZ
+    b.ti_s = ti / RATE_HZ
+    b.te_s = te_s = (row[fields.TICKS] - ti) / RATE_HZ
+    b.tvi_ml, b.tve_ml = row[fields.TVI_ML], row[fields.TVE_ML]
+    b.pip_cmh2o, b.peep_cmh2o = row[fields.PIP_CMH2O], row[fields.PEEP_CMH2O]
+    b.control = "volume" if mode == VOLUME else "pressure"
+    b.missing_s = lost / RATE_HZ
+    b.insp_flow_segments = int(row[fields.INSP_FLOW_SEGMENTS])
+    b.insp_pressure_segments = int(row[fields.INSP_PRESSURE_SEGMENTS])
+    b.exp_flow_segments = int(row[fields.EXP_FLOW_SEGMENTS])
+    b.tau_s, b.a_diff_ml = row[fields.TAU_S], row[fields.A_DIFF_ML]
+    b.fdef_lpm, b.pdef_cmh2o = row[fields.FDEF_LPM], row[fields.PDEF_CMH2O]
+    b.resistance_cmh2o_s_l, b.auc_edrs_cmh2o_l = row[fields.RESISTANCE], row[fields.AUC_EDRS]
     (
         b.compliance_ml_cmh2o, b.airway_resistance_cmh2o_s_l, b.driving_cmh2o, b.plateau_cmh2o,
         b.ptp_cmh2o_s, b.power_j_min, b.end_exp_flow_lpm, b.mean_pressure_cmh2o, b.leak_percent,
-    ) = row[PHYSIOLOGY:]  # fmt: skip
-    b.breath = number
-    b.vent_breath = int(vent_number) if vent_number >= 0 else None
-    b.start_s = origin_s + start / RATE_HZ
-    b.ti_s = ti / RATE_HZ
-    b.te_s = te_s = (ticks - ti) / RATE_HZ
-    b.control = "volume" if mode == VOLUME else "pressure"
-    b.missing_s = lost / RATE_HZ
-    b.insp_flow_segments = int(insp_flow)
-    b.insp_pressure_segments = int(insp_pressure)
-    b.exp_flow_segments = int(exp_flow)
-    b.usable = lost <= MAX_BRIDGED_TICKS and (not cut or te_s >= MIN_CUT_TE_S)
+    ) = row[fields.PHYSIOLOGY :]  # fmt: skip
+    b.usable = lost <= MAX_BRIDGED_TICKS and (not row[fields.CUT] or te_s >= MIN_CUT_TE_S)
     b.unjudged = "" if b.usable else "incomplete"
     b.mode = mode
     b.trigger = ""

@@ -64,7 +64,7 @@ class Mode:
             now = (volume, pressure, led, support, cpap, assist)
             self._usual = usual = [u + (c - u) / breaths for u, c in zip(usual, now)]
         allowed = self._allowed
-        if allowed is MODES:
+        if len(allowed) == len(MODES):
             # SIMV changes kind at every breath, so a breath's own shape counts, weighed by habit.
             volume, pressure = _weighed(volume, usual[0]), _weighed(pressure, usual[1])
             if _weighed(led, usual[2]) < max(volume, pressure):

@@ -1,10 +1,11 @@
 """Counts over a whole recording, and each method's asynchrony index from them."""
 
 from ventsync.portable.detect.alien import PHASES, phase_of
-from ventsync.portable.results import INEFFECTIVE_EFFORT, METHOD_TYPES, METHODS, TIMING_TYPES
+from ventsync.portable.results import INEFFECTIVE_EFFORT, METHOD_TYPES, TIMING_TYPES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from typing import Any
 
     from ventsync.portable.results import Event
@@ -15,12 +16,12 @@ def _percent(part: int, whole: int) -> "float | None":
 
 
 class Tally:
-    def __init__(self) -> None:
+    def __init__(self, methods: "Sequence[str]") -> None:
         self.judged_breaths = 0  # whole ones, which the published methods judge
         self.usable_breaths = 0  # those that are no artefact either
         self.usable_ticks = 0
-        self._counts = {method: {kind: 0 for kind in METHOD_TYPES[method]} for method in METHODS}
-        self._uncounted = {method: 0 for method in METHODS}
+        self._counts = {method: {kind: 0 for kind in METHOD_TYPES[method]} for method in methods}
+        self._uncounted = {method: 0 for method in methods}
         self._mistimed_breaths = self._last_mistimed = 0
         self._alien_phases = {phase: 0 for phase in PHASES}
         # An alarm by ventilateview sees only its events in usable breaths.
@@ -54,8 +55,10 @@ class Tally:
                 "ai_percent": _percent(counted, breaths + counts.get(INEFFECTIVE_EFFORT, 0)),
             }
         result["ventsync"]["timing_percent"] = _percent(self._mistimed_breaths, self.usable_breaths)
-        result["alien"]["phases"] = dict(self._alien_phases)
-        usable = self._usable_events
-        cycles = self.usable_breaths + usable[INEFFECTIVE_EFFORT]
-        result["ventilateview"]["usable_ai_percent"] = _percent(sum(usable.values()), cycles)
+        if "alien" in result:
+            result["alien"]["phases"] = dict(self._alien_phases)
+        if "ventilateview" in result:
+            usable = self._usable_events
+            cycles = self.usable_breaths + usable[INEFFECTIVE_EFFORT]
+            result["ventilateview"]["usable_ai_percent"] = _percent(sum(usable.values()), cycles)
         return result

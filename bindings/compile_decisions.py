@@ -1,0 +1,110 @@
+"""Compiles the pipeline and its decisions with mypyc, which makes them about five times as fast.
+
+They stay written once, in portable/. Here their modules are joined into one, under another name,
+so that it never hides them. Run from the project's root, by setup.py.
+"""
+
+import ast
+import importlib
+import shutil
+import sys
+from binascii import crc32
+from contextlib import chdir
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from setuptools import Extension
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError
+
+PACKAGE = "ventsync.portable."
+JOINED = tuple(PACKAGE + name for name in ("pipeline", "results", "detect.", "alarm."))
+EXTENSION = Extension("ventsync.native._decisions", [], optional=True)
+
+
+def _joined_name(module: str, name: str) -> str:
+    return f"{module.rpartition('.')[2]}_{name}"
+
+
+class _Joiner(ast.NodeTransformer):
+    """Gives a module's own names its prefix, and writes its constants out."""
+
+    def __init__(self, module: ModuleType, tree: ast.Module) -> None:
+        self._values = vars(module)
+        self._names: dict[str, str] = {}
+        for top in tree.body:
+            for node in top.body if isinstance(top, ast.If) else [top]:
+                if isinstance(node, ast.ImportFrom) and str(node.module).startswith(JOINED):
+                    for alias in node.names:
+                        self._names[alias.name] = _joined_name(str(node.module), alias.name)
+                elif isinstance(node, ast.ClassDef | ast.FunctionDef):
+                    name, node.name = node.name, _joined_name(module.__name__, node.name)
+                    self._names[name] = node.name
+                elif isinstance(node, ast.Assign | ast.AnnAssign):
+                    for part in ast.walk(node):
+                        if isinstance(part, ast.Name) and isinstance(part.ctx, ast.Store):
+                            self._names[part.id] = _joined_name(module.__name__, part.id)
+        self._names.pop("TYPE_CHECKING", None)
+
+    def visit(self, node: ast.AST) -> ast.AST:
+        for field in ("annotation", "returns"):
+            quoted = getattr(node, field, None)
+            if isinstance(quoted, ast.Constant) and isinstance(quoted.value, str):
+                setattr(node, field, ast.parse(quoted.value, mode="eval").body)
+        value = None
+        match node:
+            case ast.ImportFrom(module=str(module)) if module.startswith(JOINED):
+                return ast.Pass()
+            case ast.Attribute(ast.Name(owner), name, ast.Load()) if name.isupper():
+                value = getattr(self._values.get(owner), name, None)
+            case ast.Name(name, ast.Load()) if name.isupper():
+                value = self._values.get(name)
+        if isinstance(value, int | float | str) and not isinstance(value, bool) and value == value:
+            return ast.parse(repr(value), mode="eval").body
+        if isinstance(node, ast.Name):
+            node.id = self._names.get(node.id, node.id)
+        return self.generic_visit(node)
+
+
+def joined_source() -> str:
+    """`SOURCES` in it has a checksum of each file that it was made from."""
+    sys.path.insert(0, "edge")
+    importlib.import_module(PACKAGE + "pipeline")
+    parts, checksums = ["from __future__ import annotations"], {}
+    # A module moves to the end of sys.modules once it is loaded, so each follows those it imports.
+    for name, module in list(sys.modules.items()):
+        if name.startswith(PACKAGE) and not hasattr(module, "__path__"):
+            text = Path(str(module.__file__)).read_bytes()
+            checksums[name.removeprefix(PACKAGE).replace(".", "/") + ".py"] = crc32(text)
+            if name.startswith(JOINED):
+                tree = ast.parse(text)
+                parts.append(ast.unparse(_Joiner(module, tree).visit(tree)))
+    return "\n".join([*parts, f"SOURCES = {checksums}"])
+
+
+def _translate(folder: Path) -> Any:
+    from mypyc.build import mypycify
+
+    # A copy of portable/ alone, so that checking the types needs no library.
+    shutil.rmtree(folder, ignore_errors=True)
+    shutil.copytree("edge/ventsync/portable", folder / "ventsync" / "portable")
+    (folder / "ventsync" / "__init__.py").touch()
+    (folder / "_decisions.py").write_text(joined_source(), encoding="utf-8")
+    with chdir(folder):
+        arguments = ["--config-file=", "--follow-imports=silent", "_decisions.py"]
+        return mypycify(arguments, opt_level="2", debug_level="0", target_dir=str(folder))[0]
+
+
+class BuildExtensions(build_ext):
+    def build_extension(self, ext: Extension) -> None:
+        if ext.name == EXTENSION.name:
+            try:
+                made = _translate(Path(self.build_temp, "decisions").resolve())
+            except (Exception, SystemExit) as error:
+                raise CompileError(f"the decisions stay in Python: {error!r}") from error
+            ext.sources, ext.include_dirs = made.sources, made.include_dirs
+            flags = [flag for flag in made.extra_compile_args if flag != "-Werror"]
+            # A fused multiply-add rounds differently from Python, which has none.
+            ext.extra_compile_args = [*flags, "-ffp-contract=off", "-fno-math-errno"]
+        super().build_extension(ext)
