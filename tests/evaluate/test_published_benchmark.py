@@ -17,7 +17,7 @@ def test_the_roc_area_counts_ties_as_half():
 def test_an_effort_is_timed_by_its_first_breath():
     effort = Effort(1, onset_s=9.8, peak_s=10.6, end_s=11.3, size_cmh2o=7, fate="served")
     breaths = [TrueBreath(n, 8.8 + 1.2 * n, "patient", "support", 1, 9.8 + 1.2 * n) for n in (1, 2)]
-    read = {fields.TI_TICKS: 50, fields.LEAD_S: 0.15, fields.OVERRUN_S: 0.3}
+    read = {fields.VIEW_TI_TICKS: 50, fields.LEAD_S: 0.15, fields.OVERRUN_S: 0.3}
     rows = [read | {fields.START_TICK: tick} for tick in (500, 560)]
     (errors_s,) = bench.timing_errors_s(SimpleNamespace(efforts=[effort], breaths=breaths), rows)
     # We say 9.85 to 10.7 s, and the ventilator 10 to 11 s.

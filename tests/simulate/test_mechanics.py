@@ -238,7 +238,7 @@ def test_halving_the_step_changes_nothing_that_matters(patient, mode):
     base = replace(
         base,
         sensors=Sensors(flow_noise_lpm=0, pressure_noise_cmh2o=0),
-        machine=Machine(flutter_cmh2o=0),
+        machine=Machine(flutter_cmh2o=0, edi_noise_cmh2o=0),
         nuisance=Nuisance(),
     )
     coarse, fine = simulate(base), simulate(replace(base, step_s=base.step_s / 2))

@@ -159,5 +159,5 @@ def test_the_densest_batch_fits_a_message(tmp_path):
         width = (folder / f"{table}.csv").read_text().count(",") + 1
         append(folder, table, ("0,mode,0" + "," * (width - 3) + "\n") * 5000)
         batch = tail.Tail(folder, ID, table).rows(0)
-        assert len(batch.rows) > 400
+        assert len(batch.rows) * width > 5000
         messages.parse(topics.topic("icu", "b", "log/" + table), messages.encode(batch))

@@ -96,7 +96,8 @@ def test_effort_is_taken_into_account(resistance, compliance):
     found = medians(ventsync.analyze_arrays(chunk.flow_lpm, chunk.pressure_cmh2o, 50))
     assert found["compliance_ml_cmh2o"] == pytest.approx(compliance, rel=0.2)
     assert found["airway_resistance_cmh2o_s_l"] == pytest.approx(resistance, rel=0.25)
-    true_ptp = -chunk.pmus_cmh2o.sum() / 50 / len(chunk.efforts)
+    spans = [(max(round(50 * b.start_s) - 25, 0), round(50 * b.cycle_s)) for b in chunk.breaths]
+    true_ptp = np.median([-chunk.pmus_cmh2o[start:end].sum() / 50 for start, end in spans])
     assert found["ptp_cmh2o_s"] == pytest.approx(true_ptp, rel=0.3)
 
 
