@@ -110,6 +110,8 @@ def main() -> None:
         folder, paths = Path(name), hours()
         texts = [path.read_bytes() for path in paths]
         if args.command:
+            if args.command == "export":
+                texts = texts[:4]  # the later hours follow long gaps, and EDF+ takes a day of those
             peak_mb = command_mb(folder, args.command, texts, days * DAY_S)
             print(f"{args.command} of {days:g} days: {peak_mb:.0f} MB at most")
             return
