@@ -1,4 +1,4 @@
-"""The computer around the monitor: systemd's watchdog, the heap, and the address for SSH."""
+"""The computer around the monitor: systemd's watchdog, and the address for SSH."""
 
 import contextlib
 import fcntl
@@ -7,7 +7,6 @@ import socket
 import struct
 
 _SIOCGIFADDR = 0x8915
-_M_MMAP_THRESHOLD = -3
 
 
 def notify_systemd(message: str) -> None:
@@ -17,14 +16,6 @@ def notify_systemd(message: str) -> None:
         with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as out:
             out.setblocking(False)
             out.sendto(message.encode(), "\0" + address[1:] if address[0] == "@" else address)
-
-
-def keep_heap_small() -> None:
-    """Has glibc map each large buffer apart. In its heap they leave holes that grow for weeks."""
-    with contextlib.suppress(ImportError, OSError, AttributeError):
-        import ctypes
-
-        ctypes.CDLL("libc.so.6").mallopt(_M_MMAP_THRESHOLD, 32 * 1024)
 
 
 def network_address() -> str:

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from ventsync.bedside.feed import Feed
-from ventsync.bedside.host import keep_heap_small
 from ventsync.bedside.monitor import Monitor
 from ventsync.bedside.observer import Observer, Observers
 from ventsync.bedside.panel import words
@@ -24,6 +23,7 @@ from ventsync.cli.monitor_extras import EpisodeObserver, simulation, ward_observ
 from ventsync.log.recording import Recording, is_recording
 from ventsync.log.writer import LogWriter
 from ventsync.native.engine import ENGINES, resolve_engine
+from ventsync.native.heap import keep_heap_small
 from ventsync.portable.errors import SettingError, VentsyncError
 
 SIMULATION_SPEED = 15.0

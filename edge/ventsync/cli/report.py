@@ -14,6 +14,7 @@ from ventsync.cli.labelling_flags import add_labelling_flags, check_labelling_fl
 from ventsync.cli.settings_flags import add_settings_flags, settings_from
 from ventsync.cli.summary_text import printable
 from ventsync.log.recording import Recording, is_recording, list_recordings
+from ventsync.native.heap import keep_heap_small
 from ventsync.portable.errors import InputError, VentsyncError
 from ventsync.report.contents import Contents
 from ventsync.report.page import MAX_BYTES, render
@@ -185,6 +186,7 @@ def _gather(args: argparse.Namespace, progress: Callable[[float], None]) -> Cont
 
 def run(args: argparse.Namespace) -> int:
     _check(args)
+    keep_heap_small(2 << 20)  # the columns of a long recording; a short one keeps its speed
     [contents] = run_tasks([lambda progress: _gather(args, progress)], 1, "reading")
     if contents.start_s and contents.end_s <= contents.start_s:
         raise InputError(

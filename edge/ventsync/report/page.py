@@ -37,6 +37,7 @@ MAX_BYTES = 24_000_000
 MAX_ROWS = 100
 # A file name may hold bytes that are not UTF-8, and HTML has no place for control characters.
 _NOT_TEXT = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_DATA_PLACE = "<!-- data -->"  # which escaped text cannot hold
 
 
 def render(contents: Contents, max_bytes: int = MAX_BYTES, episode_s: float | None = None) -> str:
@@ -49,17 +50,20 @@ def render(contents: Contents, max_bytes: int = MAX_BYTES, episode_s: float | No
     changed = changes(findings)
     figures = _figures(contents, findings, changed, clock, episode_s)
 
-    def page_without(left_out: Collection[int]) -> str:
-        return (
+    def parts_without(left_out: Collection[int]) -> list[str]:
+        """The data stays apart, since the template would copy it twice."""
+        frame = (
             _environment()
             .get_template("page.html")
             .render(
                 figures,
-                payload=payload(contents, findings, changed, clock, left_out),
+                payload=_DATA_PLACE,
                 left_out=stretches(left_out, findings),
                 max_mb=f"{max_bytes / 1e6:g}",
             )
         )
+        head, _, tail = frame.partition(_DATA_PLACE)
+        return [head, payload(contents, findings, changed, clock, left_out), tail]
 
     costs = _window_bytes(contents, findings)
     dullest_last = by_interest(findings, sorted(costs.keys() - contents.dropped_windows))
@@ -71,10 +75,12 @@ def render(contents: Contents, max_bytes: int = MAX_BYTES, episode_s: float | No
         while excess > 0 and dullest_last:
             left_out.add(window := dullest_last.pop())
             excess -= costs[window]
-        page = page_without(left_out)
-        size = len(page.encode())
+        parts = parts_without(left_out)
+        size = sum(len(part.encode()) for part in parts)
         if size <= max_bytes:
-            return page
+            figures.clear()  # a month's are large
+            return "".join(parts)
+        del parts  # or they would be held while the next are made
         if not dullest_last:
             raise InputError(f"even without waveforms the report takes {size / 1e6:.1f} MB")
         # A little more, since each stretch left out is itself listed.
@@ -102,6 +108,7 @@ def _figures(
 ) -> dict[str, object]:
     summary = overview(findings, episode_s)
     brief = episode_s is not None
+    plots = {} if brief else _plots(contents, findings)  # first, while less memory is in use
     rows = [] if brief else groups(findings, clock)
     types = [name for name in wording.KINDS if summary.tally.types[name]]
     # Where the list must be cut short, the alarms about the patient are the last to go.
@@ -131,7 +138,7 @@ def _figures(
             method: tally(findings.breaths, findings.events_of(method), method != "ventsync")
             for method in contents.methods
         },
-        "plots": {} if brief else _plots(contents, findings),
+        "plots": plots,
         "method_types": METHOD_TYPES,
         "types": types,
         "examples": {name: drawings.example(findings, contents.waveform, name) for name in types},

@@ -46,7 +46,7 @@ def trends(findings: Findings) -> dict[str, object]:
 
 
 def _index(findings: Findings) -> dict[str, object]:
-    steps_s = np.diff(findings.index["time_s"])
+    steps_s = np.diff(findings.index["time_s"][:100_000])  # enough to tell the usual one
     bins = Bins(findings, min(float(np.median(steps_s)) - 0.01, 3600) if len(steps_s) else 1)
     # The highest, so that no crossing of the threshold is averaged away.
     highest = bins.highest(findings.index["time_s"], findings.index["ai_percent"])
