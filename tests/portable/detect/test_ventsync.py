@@ -224,6 +224,25 @@ def test_real_patients(data, part):
     assert findings.targets and [words for met, words in findings.targets if not met] == []
 
 
+@pytest.mark.parametrize(
+    "sensed",
+    [
+        lambda flow: np.roll(flow, -2),
+        lambda flow: np.roll(flow, 4),
+        lambda flow: np.convolve(flow, np.ones(4) / 4, "same"),
+        lambda flow: flow / 2,
+        lambda flow: flow + 2,
+    ],
+    ids=["early", "late", "filtered", "halved", "offset"],
+)
+def test_a_real_passive_patient_stays_calm_through_another_flow_sensor(data, sensed):
+    table = np.genfromtxt(data / "patients/pes-a.csv", delimiter=",", names=True)
+    passive = table[table["time_s"] > 892]
+    analysis = ventsync.analyze_arrays(sensed(passive["flow_lpm"]), passive["pressure_cmh2o"], 40)
+    assert sum(breath.usable for breath in analysis.breaths) > 180
+    assert len(own(analysis)) <= 1
+
+
 def test_it_agrees_with_ventmap_on_double_triggers_and_artefacts(data):
     counts = Counter()
     for path in agreement.compared_recordings(data):
