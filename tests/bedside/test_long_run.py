@@ -1,13 +1,26 @@
 import sys
+from datetime import datetime
 
 import pytest
 
 from tests.bedside.rig import pb_text
 from tools.bench import month
+from ventsync.bedside.monitor import SUMMARY_EVERY_S
 from ventsync.log import layout
 from ventsync.log.recording import Recording, list_recordings
 
 HOUR_S = 3600
+
+
+def test_names_that_only_the_cache_of_methods_holds_are_let_go(start):
+    rig = start()
+    name = "".join(["iso", "format"])  # a new copy, as datetime makes when it formats a time
+    holders = sys.getrefcount(name)
+    getattr(datetime, name)
+    if sys.getrefcount(name) == holders:
+        pytest.skip("this Python keeps no such copies")
+    rig.skip(SUMMARY_EVERY_S + 1)
+    assert sys.getrefcount(name) == holders
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

@@ -5,6 +5,7 @@ import fcntl
 import os
 import socket
 import struct
+import sys
 
 _SIOCGIFADDR = 0x8915
 
@@ -16,6 +17,12 @@ def notify_systemd(message: str) -> None:
         with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as out:
             out.setblocking(False)
             out.sendto(message.encode(), "\0" + address[1:] if address[0] == "@" else address)
+
+
+def forget_looked_up_names() -> None:
+    """Python's cache of methods keeps each name that it was asked for. To format a time or open a
+    text file, Python makes such names anew, so the cache would gather copies for weeks."""
+    (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
 
 
 def network_address() -> str:

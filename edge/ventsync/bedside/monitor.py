@@ -309,6 +309,7 @@ class Monitor:
         if now_s >= self._summary_due_s:
             self._summary_due_s = now_s + SUMMARY_EVERY_S
             self.recorder.log_summary(self._feed.rejected - self._rejected_before)
+            host.forget_looked_up_names()
         if (problems := self._observers.problems()) != self._observer_problems:
             self._note(problems or f"cleared: {self._observer_problems}")
             self._observer_problems = problems
