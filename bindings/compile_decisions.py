@@ -21,6 +21,18 @@ from setuptools.errors import CompileError
 PACKAGE = "ventsync.portable."
 JOINED = tuple(PACKAGE + name for name in ("pipeline", "results", "detect.", "alarm."))
 EXTENSION = Extension("ventsync.native._decisions", [], optional=True)
+_HEAD = """
+from __future__ import annotations
+import math
+from typing import final
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from mypy_extensions import mypyc_attr
+"""
+
+
+def _expression(text: str) -> ast.expr:
+    return ast.parse(text, mode="eval").body
 
 
 def _joined_name(module: str, name: str) -> str:
@@ -51,17 +63,27 @@ class _Joiner(ast.NodeTransformer):
         for field in ("annotation", "returns"):
             quoted = getattr(node, field, None)
             if isinstance(quoted, ast.Constant) and isinstance(quoted.value, str):
-                setattr(node, field, ast.parse(quoted.value, mode="eval").body)
+                setattr(node, field, _expression(quoted.value))
         value = None
         match node:
             case ast.ImportFrom(module=str(module)) if module.startswith(JOINED):
                 return ast.Pass()
+            case ast.ClassDef(name):
+                hints = ["mypyc_attr(acyclic=True)"] + ["final"] * (name != "results__Record")
+                node.decorator_list += map(_expression, hints)
+            case ast.Assign([ast.Tuple(parts)], ast.Subscript(row, ast.Slice(ast.expr() as first))):
+                # Unpacking a slice of a row needs no copy of it.
+                cells = [
+                    f"{ast.unparse(row)}[{ast.unparse(first)} + {k}]" for k in range(len(parts))
+                ]
+                node.value = _expression(",".join(cells))
             case ast.Attribute(ast.Name(owner), name, ast.Load()) if name.isupper():
                 value = getattr(self._values.get(owner), name, None)
-            case ast.Name(name, ast.Load()) if name.isupper():
+            case ast.Name(name, ast.Load()) if name.isupper() and name != "TYPE_CHECKING":
                 value = self._values.get(name)
-        if isinstance(value, int | float | str) and not isinstance(value, bool) and value == value:
-            return ast.parse(repr(value), mode="eval").body
+        are_words = isinstance(value, tuple) and all(isinstance(each, str) for each in value)
+        if are_words or isinstance(value, int | float | str):
+            return _expression(repr(value) if value == value else "math.nan")
         if isinstance(node, ast.Name):
             node.id = self._names.get(node.id, node.id)
         return self.generic_visit(node)
@@ -71,7 +93,7 @@ def joined_source() -> str:
     """`SOURCES` in it has a checksum of each file that it was made from."""
     sys.path.insert(0, "edge")
     importlib.import_module(PACKAGE + "pipeline")
-    parts, checksums = ["from __future__ import annotations"], {}
+    parts, checksums = [_HEAD], {}
     # A module moves to the end of sys.modules once it is loaded, so each follows those it imports.
     for name, module in list(sys.modules.items()):
         if name.startswith(PACKAGE) and not hasattr(module, "__path__"):

@@ -10,31 +10,32 @@
 #if defined(__GNUC__) && defined(__x86_64__)
 #include <immintrin.h>
 
+typedef int32_t eight_sums __attribute__((vector_size(32))); /* GCC keeps these in registers */
+#define PRODUCTS(row, values)                                                                    \
+    (eight_sums)_mm256_madd_epi16(_mm256_cvtepu8_epi16(_mm_loadu_si128((const void *)(row))), values)
+#define PAIRS(a, b) _mm256_hadd_epi32((__m256i)(a), (__m256i)(b))
+
 /* Not every x86 has AVX2, so only this function is compiled for it. */
 __attribute__((target("avx2"))) static int vector_units(const uint8_t *weights, const int16_t *in,
                                                         int inputs, int16_t *out, int outputs,
                                                         int32_t start, int lowest) {
     int unit = 0;
     for (; inputs >= 16 && unit + ROWS <= outputs; unit += ROWS, weights += ROWS * inputs) {
-        __m256i lanes[ROWS] = {_mm256_setzero_si256()};
-        for (int i = 0; i < inputs; i += 16) {
-            __m256i values;
-            if (i + 16 <= inputs) {
-                values = _mm256_loadu_si256((const void *)(in + i));
-            } else { /* a last half step goes back over eight weights, with zeros for their inputs */
-                values = _mm256_inserti128_si256(_mm256_setzero_si256(),
-                                                 _mm_loadu_si128((const void *)(in + i)), 1);
-                i -= 8;
-            }
+        eight_sums lanes[ROWS] = {{0}};
+        int i = inputs % 16;
+        /* A first half step takes 16 weights too, with zeros for the inputs of the last eight. */
+        for (int r = 0; i && r < ROWS; r++) {
+            __m128i half = _mm_loadu_si128((const void *)in);
+            lanes[r] = PRODUCTS(weights + r * inputs, _mm256_set_m128i(_mm_setzero_si128(), half));
+        }
+        for (; i < inputs; i += 16) {
+            __m256i values = _mm256_loadu_si256((const void *)(in + i));
             for (int r = 0; r < ROWS; r++) {
-                __m128i bytes = _mm_loadu_si128((const void *)(weights + r * inputs + i));
-                __m256i products = _mm256_madd_epi16(_mm256_cvtepu8_epi16(bytes), values);
-                lanes[r] = _mm256_add_epi32(lanes[r], products);
+                lanes[r] += PRODUCTS(weights + r * inputs + i, values);
             }
         }
         for (int r = 0; r < ROWS; r += 4) {
-            __m256i both = _mm256_hadd_epi32(_mm256_hadd_epi32(lanes[r], lanes[r + 1]),
-                                             _mm256_hadd_epi32(lanes[r + 2], lanes[r + 3]));
+            __m256i both = PAIRS(PAIRS(lanes[r], lanes[r + 1]), PAIRS(lanes[r + 2], lanes[r + 3]));
             __m128i sums = _mm_add_epi32(_mm256_castsi256_si128(both),
                                          _mm256_extracti128_si256(both, 1));
             sums = _mm_srai_epi32(_mm_add_epi32(sums, _mm_set1_epi32(start)), 7);

@@ -58,7 +58,7 @@ def stages(args: Namespace, findings: Findings) -> None:
 
     def core() -> Iterator[object]:
         feed = Core(resolve()).feed
-        return (feed(each.flow_lpm, each.pressure_cmh2o, each.marks) for each in read())
+        return (row for x in read() for row in feed(x.flow_lpm, x.pressure_cmh2o, x.marks))
 
     def decide() -> Iterator[Update]:
         return updates_of(new_pipeline(engine="c", compiled=True), open_source(path).items())

@@ -2,6 +2,7 @@
 
 import subprocess
 from argparse import Namespace
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, pairwise
 
@@ -96,7 +97,8 @@ def _calls_s(calls: list[Call], repeats: int) -> float:
 def _core_s(core_class: type, samples: Samples, marked: bool, repeats: int) -> float:
     core = core_class(resolve())
     marks = samples.marks if marked else None
-    return least_cpu_s(lambda: core.feed(samples.flow_lpm, samples.pressure_cmh2o, marks), repeats)
+    signals = samples.flow_lpm, samples.pressure_cmh2o
+    return least_cpu_s(lambda: deque(core.feed(*signals, marks), 0), repeats)
 
 
 def against_twin(args: Namespace, findings: Findings) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from array import array
+from itertools import accumulate, chain, islice, pairwise, repeat
 from struct import Struct
 
 from ventsync.native._native import ffi, lib
@@ -14,7 +15,7 @@ from ventsync.portable.results import METHODS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Iterable, Sequence
 
     from ventsync.portable.core.stream import Row
     from ventsync.portable.core.units import Block
@@ -78,7 +79,7 @@ class Core:
 
     def feed(
         self, flow_lpm: array[float], pressure_cmh2o: array[float], marks: array[int] | None
-    ) -> list[Row]:
+    ) -> Iterable[Row]:
         if len(flow_lpm) != len(pressure_cmh2o) or (marks is not None and marks.itemsize != 4):
             raise ValueError("flow and pressure must be equally long, and marks an array('i')")
         flow = ffi.from_buffer("double[]", flow_lpm)
@@ -87,12 +88,11 @@ class Core:
         samples = min(len(flow), len(pressure))
         fields = (flow, pressure, samples, triples, len(triples) // 3, marks is not None)
         source = ffi.new("vs_input *", fields)
-        rows: list[Row] = []
-        while True:
+        batches, done = [], False
+        while not done:
             done = lib.vs_feed(self._core, source, self._output)
-            self._drain(rows)
-            if done:
-                return rows
+            batches.append(self._drain())
+        return chain(*batches)
 
     def probe(self, flow_lpm: array[float], pressure_cmh2o: array[float]) -> list[Block]:
         flow = ffi.from_buffer("double[]", flow_lpm)
@@ -102,27 +102,26 @@ class Core:
         count = lib.vs_probe(self._probes, flow, pressure, samples, blocks)
         return list(_BLOCK.iter_unpack(ffi.buffer(blocks, count * _BLOCK.size))) if count else []
 
-    def flush(self) -> list[Row]:
-        rows: list[Row] = []
+    def flush(self) -> Iterable[Row]:
         lib.vs_flush(self._core, self._output)
-        self._drain(rows)
-        return rows
+        return self._drain()
 
-    def _drain(self, rows: list[Row]) -> None:
+    def _drain(self) -> Iterable[Row]:
+        """Copies the output as bytes. A row becomes objects only when its turn comes, so that
+        they take the memory of an earlier row, which is still in the processor's cache."""
         output = self._output
         if not output.breath_count:
-            return
-        size = output.finding_count * _FINDING.size
-        findings = list(_FINDING.iter_unpack(ffi.buffer(self._findings, size)))
-        used = drawn = 0
-        effort = None
-        for row in _BREATH.iter_unpack(
-            ffi.buffer(self._breaths, output.breath_count * _BREATH.size)
-        ):
-            count = int(row[FINDINGS])
-            if self._effort:
-                effort = array("d", ffi.buffer(self._effort + drawn, 8 * int(row[TICKS]))[:])
-                drawn += len(effort)
-            rows.append((row, findings[used : used + count], effort))
-            used += count
+            return ()
+        breaths = ffi.buffer(self._breaths, output.breath_count * _BREATH.size)[:]
+        found = ffi.buffer(self._findings, output.finding_count * _FINDING.size)[:]
+        cells, width = memoryview(breaths).cast("d"), _BREATH.size // 8
+        findings = map(
+            islice, repeat(_FINDING.iter_unpack(found)), map(int, cells[FINDINGS::width])
+        )
+        efforts: Iterable[array[float] | None] = repeat(None)
+        if self._effort:
+            curves = array("d", ffi.buffer(self._effort, 8 * output.effort_count)[:])
+            edges = accumulate(map(int, cells[TICKS::width]), initial=0)
+            efforts = [curves[start:stop] for start, stop in pairwise(edges)]
         output.breath_count = output.finding_count = output.effort_count = 0
+        return zip(_BREATH.iter_unpack(breaths), map(list, findings), efforts)

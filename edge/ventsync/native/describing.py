@@ -10,6 +10,8 @@ from ventsync.native._native import ffi
 from ventsync.native.core import Core
 
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
     from ventsync.portable.core.stream import Row
     from ventsync.portable.settings import Settings
 
@@ -35,9 +37,9 @@ class DescribingCore(Core):
         self._descriptions = ffi.new("vs_description[]", len(self._breaths))
         self._output.descriptions = self._descriptions
 
-    def _drain(self, rows: "list[Row]") -> None:
+    def _drain(self) -> "Iterable[Row]":
         for each in self._descriptions[0 : self._output.breath_count]:
             ticks = _copied(each.bump_ticks)[: each.bump_count]
             bumps = _copied(each.bumps).reshape(len(each.bumps), -1)[: each.bump_count].copy()
             self.described.append(Description(_copied(each.breath), ticks, bumps))
-        super()._drain(rows)
+        return super()._drain()

@@ -26,7 +26,7 @@ from ventsync.portable.stream import MAX_RATE_HZ, MIN_RATE_HZ, Gap, Samples
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Iterable, Sequence
     from typing import Any
 
     from ventsync.portable.core.stream import Core, Row
@@ -186,7 +186,7 @@ class Pipeline:
         if self._ventilateview:
             self._ventilateview.restart()
 
-    def _take_rows(self, rows: "list[Row]", update: Update) -> None:
+    def _take_rows(self, rows: "Iterable[Row]", update: Update) -> None:
         origin_s = self._origin_s
         for whole_row in rows:
             row, findings, _ = whole_row

@@ -69,7 +69,7 @@ def run(core_class, flow, pressure, rate_hz, marks, cuts=(), settings=None, meth
             triples = array("i", [x for at, kind, n in due for x in (at - start, kind, n)])
         rows += core.feed(flow[start:stop], pressure[start:stop], triples)
         start = stop
-    return flatten(rows + core.flush()), core.ticks
+    return flatten([*rows, *core.flush()]), core.ticks
 
 
 @given(signals())

@@ -11,7 +11,7 @@ from ventsync.portable.stream import BREATH_START, NO_NUMBER
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
-    from collections.abc import Sequence
+    from collections.abc import Iterable, Sequence
 
     from ventsync.portable.core.units import Block, Finding
     from ventsync.portable.settings import Settings
@@ -54,7 +54,7 @@ class Core:
 
     def feed(
         self, flow_lpm: "array[float]", pressure_cmh2o: "array[float]", marks: "array[int] | None"
-    ) -> "list[Row]":
+    ) -> "Iterable[Row]":
         """The breaths that these samples complete. Without marks, it finds their starts."""
         done = 0
         if marks is not None:
@@ -73,7 +73,7 @@ class Core:
         """The blocks of probes that these samples complete."""
         return self._probes.take(flow_lpm, pressure_cmh2o)
 
-    def flush(self) -> "list[Row]":
+    def flush(self) -> "Iterable[Row]":
         """End the run, and give out the breath in progress."""
         self._close_breath(0, True)
         return self._hand_over()

@@ -27,9 +27,9 @@ class Alien:
         """An event for each phase that breaks a rule. Only a breath's first one is counted."""
         inspiration, expiration = self._inspiration(b), self._expiration(b, row)
         if inspiration:
-            events.append(Event(b.start_s, b.breath, "alien", ASYNCHRONOUS_BREATH, *inspiration))
+            events.append(_event(b, inspiration))
         if expiration:
-            event = Event(b.start_s, b.breath, "alien", ASYNCHRONOUS_BREATH, *expiration)
+            event = _event(b, expiration)
             event.counted = not inspiration
             events.append(event)
 
@@ -46,6 +46,11 @@ class Alien:
             return "exp_flow_segments", b.exp_flow_segments, self._max_segments
         by_tau = _strays("tau_s", b.tau_s, row[MEDIAN_TAU_S], self._k_tau)
         return by_tau or _strays("a_diff_ml", b.a_diff_ml, row[MEDIAN_A_DIFF_ML], self._k_area)
+
+
+def _event(b: "Breath", evidence: "Evidence") -> Event:
+    rule, value, limit = evidence
+    return Event(b.start_s, b.breath, "alien", ASYNCHRONOUS_BREATH, rule, value, limit)
 
 
 def _strays(rule: str, value: float, median: float, share: float) -> "Evidence | None":
