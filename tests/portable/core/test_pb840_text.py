@@ -133,6 +133,18 @@ def test_the_engines_agree_however_the_text_is_cut(text, size):
     assert results[1:] == results[:-1]
 
 
+def test_the_engines_agree_on_every_byte_in_every_place_of_a_usual_line():
+    lines = [b"1.25, -10.50\n", b"-499.99, 199.99\n", b"-0.00, 5.00\n", b"500.00, -200.00\n"]
+    text = b"".join(
+        line[:at] + bytes([byte]) + line[at + 1 :] + line
+        for line in lines
+        for at in range(len(line))
+        for byte in range(256)
+    )
+    first, second = (flat(new_parser(engine).feed(text)) for engine in ENGINES)
+    assert first == second and len(first) > 20_000
+
+
 def test_more_text_than_the_c_buffers_hold():
     text = b"".join(breath(2 * n, 0) for n in range(100))
     text += b"".join(breath(n, 1) for n in range(1500)) + breath(1500, 33000)
