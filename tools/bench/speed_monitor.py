@@ -34,6 +34,8 @@ HAIR_TRIGGER = {
     "alarm.ai_percent": 12.5,
     "alarm.clear_fraction": 1.0,
     "alarm.delay_s": 0,
+    "alarm.burst_s": 0,
+    "alarm.clear_delay_s": 0,
 }
 STAND_INS = (
     '[panel]\ngpio_chip = "stand-in"\n[display]\ntype = "none"\n[log]\nepisode_reports = false\n'
