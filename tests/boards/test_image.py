@@ -213,7 +213,8 @@ def test_the_package_alone_runs_upgrades_and_is_removed_under_systemd(pi):
     )
     pi.ssh("dpkg --install /tmp/ventsync.deb", "root")
     pi.wait("the new monitor", lambda: pi.status().get("log_dir") == "/var/lib/ventsync", 10)
-    pi.wait("the green light", lambda: pi.pin(GREEN), 0.05)
+    # A monitor that starts in asynchrony goes from blue to the alarm, and is never green.
+    pi.wait("a verdict's light", lambda: any(map(pi.pin, (GREEN, YELLOW, RED))), 0.05)
     pi.wait("breaths", lambda: pi.status().get("breaths"), 5)
     pi.ssh("dpkg --purge ventsync", "root")
     assert pi.try_ssh("systemctl is-active ventsync").stdout == "inactive\n"
