@@ -21,8 +21,8 @@ class Findings:
     def table(
         self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]], caption: str = ""
     ) -> None:
-        lines = [header, ["---"] * len(header), *rows]
-        text = "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+        lines = ["| " + " | ".join(map(str, line)) + " |" for line in (header, *rows)]
+        text = "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])
         self.tables[name] = f"{caption}\n\n{text}".strip()
 
     def at_least(self, what: str, value: float, target: float) -> None:
