@@ -85,3 +85,7 @@ def test_the_number_of_beds_is_bounded():
         board.restore(str(number), None, None)
     with pytest.raises(BadMessage, match="more than"):
         board.set_state("one more", CALM, 1)
+
+
+def test_a_bed_that_the_board_has_not_met_has_no_rows():
+    assert Board(5.0).rows("Bed 1", "0123456789abcdef", "breaths", 0) == []

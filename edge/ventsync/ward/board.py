@@ -110,7 +110,7 @@ class Board:
 
     def rows(self, name: str, recording: str, table: str, start_s: float) -> list[dict[str, str]]:
         with self._lock:
-            kept = self._beds[name].rows.get(table, [])
+            kept = self._beds[name].rows.get(table, []) if name in self._beds else []
         return [
             dict(zip(columns.split("\t"), cells.split("\t")))
             for found, time_s, columns, cells in kept
