@@ -14,7 +14,7 @@ static double height_at(const double *sums, int tick, int ti, int n) {
     return top - 0.5 * vs_min(sides, 0.5 * (sides + wide));
 }
 
-void vs_find_bumps(vs_core *core, int n, int ti, double *heights) {
+VS_WIDE void vs_find_bumps(vs_core *core, int n, int ti, double *heights) {
     const double *sums = core->sums[VS_EFFORT_CURVE];
     int16_t *ticks = core->description.bump_ticks;
     int count = 0, first = ti + 12;

@@ -26,10 +26,11 @@ static void read_breath(vs_core *core, int16_t *units, double *reading) {
     HIDDEN(SHAPE, core->description.breath, shapes);
     int share = p->breaths < 8 ? p->breaths + 1 : 8;
     for (int k = 0; k < VS_SHAPE_UNITS; k++) {
-        int usual = (p->usual_shape[k] * (share - 1) + shapes[k] + share / 2) / share;
-        shapes[VS_SHAPE_UNITS + k] = p->breaths ? p->last_shape[k] : shapes[k];
-        shapes[2 * VS_SHAPE_UNITS + k] = p->usual_shape[k] = (int16_t)usual;
+        int sum = p->usual_shape[k] * (share - 1) + shapes[k] + share / 2;
+        p->usual_shape[k] = (int16_t)(share == 8 ? sum / 8 : sum / share); /* the first is a shift */
     }
+    memcpy(shapes + VS_SHAPE_UNITS, p->breaths ? p->last_shape : shapes, sizeof p->last_shape);
+    memcpy(shapes + 2 * VS_SHAPE_UNITS, p->usual_shape, sizeof p->usual_shape);
     memcpy(p->last_shape, shapes, sizeof p->last_shape);
     HIDDEN(CONTEXT, shapes, context);
     HIDDEN(BREATH, context, units);

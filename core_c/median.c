@@ -8,15 +8,11 @@ void vs_median_init(vs_median *median, int capacity) {
     median->count = median->oldest = 0;
 }
 
+/* How many values are smaller. Which half holds it cannot be foreseen, so no branch asks. */
 static int rank(const vs_median *median, double value) {
-    int low = 0, high = median->count;
-    while (low < high) {
-        int middle = (low + high) / 2;
-        if (median->sorted[middle] < value) {
-            low = middle + 1;
-        } else {
-            high = middle;
-        }
+    int low = 0;
+    for (int left = median->count; left > 0; left /= 2) {
+        low += (median->sorted[low + left / 2] < value) * (left - left / 2);
     }
     return low;
 }
@@ -36,7 +32,7 @@ double vs_median_add(vs_median *m, double value) {
             memmove(m->sorted + to + 1, m->sorted + to, (size_t)(hole - to) * sizeof value);
         }
         m->sorted[to] = m->arrived[m->oldest] = value;
-        m->oldest = (m->oldest + 1) % m->capacity;
+        m->oldest = m->oldest + 1 < m->capacity ? m->oldest + 1 : 0;
     }
     return m->count ? 0.5 * (m->sorted[(m->count - 1) / 2] + m->sorted[m->count / 2]) : NAN;
 }
