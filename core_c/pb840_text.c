@@ -18,7 +18,7 @@
 #define MAX_GAP_US (INT64_C(30) * 86400 * 1000000)
 #define MAX_TYPICAL_US 15000000
 #define MAX_LOST 100
-#define USUAL_LINE 18 /* "-300.00, -100.00\n", and the byte after it that is loaded too */
+#define USUAL_LINE 17 /* "-300.00, -100.00\n" */
 
 typedef struct {
     const uint8_t *at, *end;
@@ -278,23 +278,24 @@ static void on_byte(vs_pb840 *p, vs_pb840_output *out, uint8_t c) {
     }
 }
 
-/* Reads -?d{1,3}.dd up to `limit` without bounds checks, all digits at once in one word.
- * Returns the byte after it, or NULL. */
+/* Reads -?d{1,3}.dd up to `limit` without bounds checks. Returns the byte after it, or NULL.
+ * A number is usually as long as the one above it, so the processor foresees these branches. */
 static inline const uint8_t *usual_number(const uint8_t *t, double limit, double *value) {
-    static const double hundred[2] = {100.0, -100.0};
-    int negative = *t == '-';
-    t += negative;
-    uint64_t word = (uint64_t)t[0] | (uint64_t)t[1] << 8 | (uint64_t)t[2] << 16 |
-                    (uint64_t)t[3] << 24 | (uint64_t)t[4] << 32 | (uint64_t)t[5] << 40 |
-                    (uint64_t)t[6] << 48 | (uint64_t)t[7] << 56;
-    int zeros = t[1] == '.' ? 2 : t[2] == '.' ? 1 : 0;
-    /* With zeros before it the text is ddd.dd. Its digits become 0 to 9, and its point 0. */
-    word = ((word ^ UINT64_C(0x303030303030)) << 8 * zeros) ^ ((uint64_t)('.' ^ '0') << 24);
-    if (((word + UINT64_C(0x76767F767676)) | word) & UINT64_C(0x808080808080)) return NULL;
-    word = word * 10 + (word >> 8); /* every other byte now holds two digits */
-    int cents = (int)((word & 255) * 1000 + (word >> 16 & 255) * 10 + (word >> 32 & 255));
-    *value = cents / hundred[negative];
-    return cents <= (int)(100 * limit) ? t + 6 - zeros : NULL;
+    double hundred = 100.0;
+    if (*t == '-') {
+        hundred = -100.0;
+        t++;
+    }
+    if (!is_digit(*t)) return NULL;
+    int cents = *t++ - '0';
+    for (int more = 0; *t != '.'; more++) {
+        if (more == 2 || !is_digit(*t)) return NULL;
+        cents = 10 * cents + (*t++ - '0');
+    }
+    if (!is_digit(t[1]) || !is_digit(t[2])) return NULL;
+    cents = 100 * cents + 10 * (t[1] - '0') + (t[2] - '0');
+    *value = cents / hundred;
+    return cents <= (int)(100 * limit) ? t + 3 : NULL;
 }
 
 /* A short cut through samples spelled as the ventilator does, which is 99% of all lines. */
