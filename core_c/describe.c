@@ -17,6 +17,12 @@ static int16_t *put(int16_t *to, double value) {
     return to + 1;
 }
 
+/* The same, in fewer vector instructions, for a value that fits an int. */
+static int quantise_modest(double value) {
+    int steps = (int)(value * VS_ONE + 2048.5);
+    return (steps < 0 ? 0 : steps > 4096 ? 4096 : steps) - 2048;
+}
+
 /* Like a square root with its sign: fine near zero, where weak efforts are. */
 static double squeeze(double value) { return 2.0 * value / sqrt(fabs(value) + 0.01); }
 
@@ -65,10 +71,10 @@ static void put_signal(int16_t *to, const vs_core *core, int signal, const spans
         levels[1 + k] = (mean - zero) * unit;
     }
     for (int k = 0; signal != VS_EFFORT_CURVE && k < padded; k++) {
-        sizes[k] = quantise(0.7 * squeeze(levels[1 + k]));
+        sizes[k] = quantise_modest(0.7 * squeeze(levels[1 + k]));
     }
     for (int k = 0; k < padded; k++) {
-        steps[k] = quantise(squeeze(levels[1 + k] - levels[k]));
+        steps[k] = quantise_modest(squeeze(levels[1 + k] - levels[k]));
     }
     for (int window = 0, k = 0; window < s->windows; window++) {
         for (int first = k; k < s->ends[window]; k++) {
@@ -172,7 +178,7 @@ static double over_rest(const vs_core *core, int n, int ti, int from, int to) {
 
 static void put_differences(int16_t *to, const vs_core *core, const double *cmh2o, int count) {
     for (int k = 0; k < count; k++) {
-        put(to + k, 1.5 * squeeze(cmh2o[k] / core->patient.pressure_scale));
+        to[k] = (int16_t)quantise_modest(1.5 * squeeze(cmh2o[k] / core->patient.pressure_scale));
     }
 }
 

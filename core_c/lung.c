@@ -1,7 +1,5 @@
 /* Fits the patient's resistance and elastance, although the muscles' pressure is not known.
  * The twin, lung.py, gives the reasoning and the meaning of each constant. */
-#include <string.h>
-
 #include "internal.h"
 
 #define TERMS VS_LUNG_TERMS
@@ -61,9 +59,10 @@ static void cut(vs_core *core) {
 static void add(vs_lung *lung, const double *terms, double weight, double noise_cmh2o) {
     double effort = effort_of(lung, terms);
     weight /= noise_cmh2o * noise_cmh2o + effort * effort;
-    for (int i = 0; i < VS_TERM_PRESSURE; i++) {
-        for (int j = i; j < TERMS; j++) {
-            lung->products[i][j] += weight * terms[i] * terms[j];
+    for (int j = 0; j < TERMS; j++) {
+#pragma GCC unroll 1 /* left a loop, it becomes one vector; half of that is never read */
+        for (int i = 0; i < VS_TERM_PRESSURE; i++) {
+            lung->products[j][i] += weight * terms[i] * terms[j];
         }
     }
 }
@@ -82,7 +81,7 @@ static void learn(vs_lung *lung, int ti, int passive) {
     double gain = 1.0 / lung->breaths, (*parts)[TERMS] = lung->parts;
     for (int i = 0; i < VS_TERM_PRESSURE; i++) {
         for (int j = 0; j < TERMS; j++) {
-            lung->products[i][j] *= 1.0 - gain;
+            lung->products[j][i] *= 1.0 - gain;
         }
     }
     for (int k = 0; k < lung->count - 3; k++) { /* smooth: the third difference is small */
@@ -111,7 +110,11 @@ static void learn(vs_lung *lung, int ti, int passive) {
 /* Gaussian elimination. The network's share keeps every pivot above zero. */
 static void solve(vs_lung *lung, const vs_patient *p) {
     double rows[VS_TERM_PRESSURE][TERMS];
-    memcpy(rows, lung->products, sizeof rows);
+    for (int i = 0; i < VS_TERM_PRESSURE; i++) {
+        for (int j = i; j < TERMS; j++) {
+            rows[i][j] = lung->products[j][i];
+        }
+    }
     double guesses[] = {60.0 * p->r_insp, 60.0 * p->r_exp, 60.0 / VS_TICK_S * p->elastance};
     for (int i = 0; i < VS_TERM_ACCELERATION; i++) {
         rows[i][i] += NETWORK_WEIGHT / (guesses[i] * guesses[i]);

@@ -37,7 +37,7 @@ static int first_at(const double *flow, int from, double value) {
     return from;
 }
 
-VS_WIDE void vs_measure(const double *flow, const double *pressure, int n, vs_shape *shape) {
+void vs_measure(const double *flow, const double *pressure, int n, vs_shape *shape) {
     /* Flow may still be expiratory at the start, so the search begins where it has turned. */
     int first = 0;
     while (first < n - 1 && first < 15 && flow[first] <= 0.0) {

@@ -101,7 +101,21 @@ static void take_tick(vs_core *core, double flow, double pressure, int marked, v
 }
 
 static int is_possible(double flow, double pressure) {
-    return fabs(flow) <= MAX_FLOW_LPM && fabs(pressure) <= MAX_PRESSURE_CMH2O;
+    return (fabs(flow) <= MAX_FLOW_LPM) & (fabs(pressure) <= MAX_PRESSURE_CMH2O);
+}
+
+/* How many come before the first lost one. As a rule none is lost, which vectors show quickly. */
+VS_WIDE static size_t sound_samples(const double *flow, const double *pressure, size_t count) {
+    size_t sound = 0;
+    for (size_t i = 0; i < count; i++) {
+        sound += (size_t)is_possible(flow[i], pressure[i]);
+    }
+    for (size_t i = 0; sound < count; i++) {
+        if (!is_possible(flow[i], pressure[i])) {
+            return i;
+        }
+    }
+    return count;
 }
 
 /* A short cut for marked input at the core's own rate: copies the sound samples up to the next
@@ -112,18 +126,14 @@ static void copy_ticks(vs_core *core, vs_input *input) {
         int mark = input->marks[3 * input->next_mark];
         stop = mark < 0 ? 0 : (size_t)mark < stop ? (size_t)mark : stop;
     }
-    size_t i = first, room = (size_t)(VS_BUFFER - core->length);
-    double *flow = core->flow + core->length, *pressure = core->pressure + core->length;
-    for (stop = stop < first + room ? stop : first + room; i < stop; i++) {
-        if (!is_possible(input->flow[i], input->pressure[i])) {
-            break;
-        }
-        *flow++ = input->flow[i];
-        *pressure++ = input->pressure[i];
-    }
-    core->length += (int)(i - first);
-    core->ticks += (double)(i - first);
-    input->next_sample = i;
+    size_t room = (size_t)(VS_BUFFER - core->length), count = stop > first ? stop - first : 0;
+    const double *flow = input->flow + first, *pressure = input->pressure + first;
+    count = sound_samples(flow, pressure, count < room ? count : room);
+    memcpy(core->flow + core->length, flow, count * sizeof *flow);
+    memcpy(core->pressure + core->length, pressure, count * sizeof *pressure);
+    core->length += (int)count;
+    core->ticks += (double)count;
+    input->next_sample += count;
 }
 
 int vs_feed(vs_core *core, vs_input *input, vs_output *output) {

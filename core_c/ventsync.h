@@ -229,7 +229,7 @@ typedef struct {
 
 typedef struct {
     int breaths, count;
-    double fit[VS_LUNG_TERMS], products[VS_LUNG_TERMS][VS_LUNG_TERMS];
+    double fit[VS_LUNG_TERMS], products[VS_LUNG_TERMS][VS_LUNG_TERMS - 1];
     double parts[VS_LUNG_PARTS][VS_LUNG_TERMS];
 } vs_lung;
 
