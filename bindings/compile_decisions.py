@@ -1,7 +1,10 @@
 """Compiles the pipeline and its decisions with mypyc, which makes them about five times as fast.
 
 They stay written once, in portable/. Here their modules are joined into one, under another name,
-so that it never hides them. Run from the project's root, by setup.py.
+so that it never hides them. No number becomes a Python object on its way from the core to a table:
+a row is read from the core's own bytes, and records are packed as bytes again.
+
+Run from the project's root, by setup.py.
 """
 
 import ast
@@ -24,15 +27,58 @@ EXTENSION = Extension("ventsync.native._decisions", [], optional=True)
 _HEAD = """
 from __future__ import annotations
 import math
-from typing import final
+from typing import Any, final
+from librt.strings import BytesWriter, read_f64_le, write_f64_le
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from mypy_extensions import mypyc_attr
+    from mypy_extensions import i64, mypyc_attr
+    from ventsync.portable.core.units import Finding
+    Core = Any
+    Found = tuple["Row", list[Finding], Any]
+
+@mypyc_attr(acyclic=True)
+@final
+class Row:
+    def __init__(self, data: bytes, start: i64) -> None:
+        self.data, self.start = data, start
+
+    def __getitem__(self, field: i64) -> float:
+        return read_f64_le(self.data, self.start + 8 * field)
+
+def rows_of(data: bytes, row_bytes: int) -> list[Row]:
+    return [Row(data, row * row_bytes) for row in range(len(data) // row_bytes)]
 """
+_OWN_TYPES = ("Core", "Found", "Row")  # which _HEAD defines anew
+# What log/row_text.py would otherwise gather from the attributes, one object at a time.
+_PACK = """
+@staticmethod
+def pack(records: list[{name}]) -> tuple[bytes, str]:
+    numbers, words = BytesWriter(), list[str]()
+    for record in records:
+        {statements}
+    return numbers.getvalue(), "\\n".join(words)
+"""
+_PACKED = ("results_Breath", "results_Event", "results_IndexPoint")
+_PACK_NUMBER = "write_f64_le(numbers, float({0}))"
+_PACK_WORD = {
+    "str": "words.append({0})",
+    "int | None": "words.append('' if {0} is None else str({0}))",
+}
 
 
 def _expression(text: str) -> ast.expr:
     return ast.parse(text, mode="eval").body
+
+
+def _pack_method(record: ast.ClassDef) -> ast.stmt:
+    """A record's fields are annotated in its body, or else as the arguments of its __init__."""
+    statements = []
+    for node in ast.walk(record):
+        match node:
+            case ast.AnnAssign(ast.Name(field), kind) | ast.arg(field, ast.expr() as kind):
+                form = _PACK_WORD.get(ast.unparse(kind).strip("'"), _PACK_NUMBER)
+                statements.append(form.format(f"record.{field}"))
+    return ast.parse(_PACK.format(name=record.name, statements="; ".join(statements))).body[0]
 
 
 def _joined_name(module: str, name: str) -> str:
@@ -68,9 +114,13 @@ class _Joiner(ast.NodeTransformer):
         match node:
             case ast.ImportFrom(module=str(module)) if module.startswith(JOINED):
                 return ast.Pass()
+            case ast.ImportFrom(names=names):
+                node.names = [alias for alias in names if alias.name not in _OWN_TYPES]
+                return node if node.names else ast.Pass()
             case ast.ClassDef(name):
                 hints = ["mypyc_attr(acyclic=True)"] + ["final"] * (name != "results__Record")
                 node.decorator_list += map(_expression, hints)
+                node.body += [_pack_method(node)] if name in _PACKED else []
             case ast.Assign([ast.Tuple(parts)], ast.Subscript(row, ast.Slice(ast.expr() as first))):
                 # Unpacking a slice of a row needs no copy of it.
                 cells = [
@@ -128,5 +178,6 @@ class BuildExtensions(build_ext):
             ext.sources, ext.include_dirs = made.sources, made.include_dirs
             flags = [flag for flag in made.extra_compile_args if flag != "-Werror"]
             # A fused multiply-add rounds differently from Python, which has none.
-            ext.extra_compile_args = [*flags, "-ffp-contract=off", "-fno-math-errno"]
+            flags += ["-ffp-contract=off", "-fno-math-errno"]
+            ext.extra_compile_args = [*flags, "-fvisibility=hidden"]  # which allows inlining
         super().build_extension(ext)

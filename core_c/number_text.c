@@ -63,6 +63,8 @@ ptrdiff_t vs_fill_rows(const char *form, size_t rows, const double *numbers, siz
                 words += size + (words[size] != 0);
             } else if (used == count) {
                 return -1;
+            } else if (*at == VS_SKIP) {
+                used++;
             } else {
                 double value = numbers[used++];
                 int decimals = *at - VS_NUMBER;

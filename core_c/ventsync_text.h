@@ -77,14 +77,15 @@ size_t vs_table_parse(const vs_table *table, const uint8_t *data, size_t size, d
 
 #define VS_MAX_DECIMALS 3
 #define VS_NUMBER 1
-#define VS_WORD 5
+#define VS_SKIP 5
+#define VS_WORD 6
 #define VS_MAX_NUMBER_BYTES 18
 
 /* Writes `form`, which ends in NUL, once for each row. A byte from VS_NUMBER to VS_NUMBER +
  * VS_MAX_DECIMALS stands for the next number to that many decimals, or for nothing if it is not
- * finite. VS_WORD stands for the next line of `words`, which ends in NUL. `out` needs room for the
- * forms, the words and VS_MAX_NUMBER_BYTES for each number. Returns the size, or -1 if `count`
- * numbers are too few or too many, or one reaches 1e12. */
+ * finite. VS_SKIP passes over a number. VS_WORD stands for the next line of `words`, which ends in
+ * NUL. `out` needs room for the forms, the words and VS_MAX_NUMBER_BYTES for each number. Returns
+ * the size, or -1 if `count` numbers are too few or too many, or one reaches 1e12. */
 ptrdiff_t vs_fill_rows(const char *form, size_t rows, const double *numbers, size_t count,
                        const char *words, char *out);
 

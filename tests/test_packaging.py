@@ -104,7 +104,7 @@ def test_an_install_analyses_with_the_c_engine(
     ventsync = install(next(dist.glob(pattern)) if pattern else f"git+{checkout.as_uri()}")
     check_analysis(ventsync, recording, "c", cli, tmp_path)
     if platform.machine() in ("x86_64", "arm64"):
-        check = "from ventsync.native import engine; assert engine.compiled_pipeline()"
+        check = "from ventsync.native import engine; assert engine.compiled_decisions()"
         run(venv / "bin/python", "-I", "-c", check)
 
 

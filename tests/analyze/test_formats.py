@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from tests.analyze.waves import breath, pb_text
 from ventsync import Event, analyze_arrays, analyze_file
 from ventsync.log import tables
-from ventsync.log.row_text import WORD, RowText
+from ventsync.log.row_text import EMPTY, WORD, RowText
 from ventsync.report import wording
 from ventsync.simulate import STORIES, random_scenario, simulate
 
@@ -130,8 +130,8 @@ def test_the_clock_is_the_start_plus_signal_time(start, times_ms):
 )  # ties, and near ties
 @example([1e12])
 def test_c_writes_numbers_as_python_does(values):
-    rows = RowText({"a": WORD, "b": 0, "c": 1, "d": 2, "e": 3, "f": WORD}, "b")
-    records = [SimpleNamespace(a="5 \u00b5%", b=v, c=v, d=v, e=v, f=None) for v in values]
+    rows = RowText({"a": WORD, "b": 0, "c": 1, "x": EMPTY, "d": 2, "e": 3, "f": WORD}, "b")
+    records = [SimpleNamespace(a="5 \u00b5%", b=v, c=v, x=1e30, d=v, e=v, f=None) for v in values]
     too_large = any(1e12 <= abs(value) < math.inf for value in values)
     assert rows.in_c(records) == (None if too_large else rows.in_python(records))
     assert rows.text(records, None) == rows.in_python(records)

@@ -12,10 +12,11 @@ from hypothesis import strategies as st
 
 from ventsync import portable
 from ventsync.log.tables import update_rows
-from ventsync.native.engine import compiled_pipeline, new_pipeline
+from ventsync.native.engine import compiled_decisions, new_pipeline
 from ventsync.portable.alarm.index import SlidingIndex
 from ventsync.portable.errors import InputError
-from ventsync.portable.stream import Gap, Samples, VentSetting
+from ventsync.portable.results import METHODS
+from ventsync.portable.stream import BREATH_START, NO_NUMBER, Gap, Samples, VentSetting
 from ventsync.simulate import random_scenario, simulate
 
 
@@ -34,7 +35,7 @@ def tables(items, **options):
     done, pipeline = updates(items, **options)
     texts = {}
     for update in done:
-        for name, text in update_rows(update, None):
+        for name, text in update_rows(update, None, pipeline.methods):
             texts[name] = texts.get(name, "") + text
     return texts, pipeline.summary()
 
@@ -55,7 +56,7 @@ def test_chunks_change_no_breath_event_index_or_alarm(patient, cuts):
 
 
 needs_compiled = pytest.mark.skipif(
-    not compiled_pipeline(), reason="not compiled from these sources"
+    not compiled_decisions(), reason="not compiled from these sources"
 )
 
 
@@ -66,13 +67,20 @@ needs_compiled = pytest.mark.skipif(
     st.sampled_from(["", "VCV", "SIMV", "PSV", "PAV"]),
     st.sampled_from(["ventsync", "ventilateview"]),
     st.sampled_from([1, -1, 0, 0.02, 10, math.nan]),
+    st.just(METHODS) | st.lists(st.sampled_from(METHODS)),
+    st.sampled_from([None, NO_NUMBER, 0, 65535]),
 )
-def test_the_compiled_decisions_are_those_of_their_source(seed, mode, method, scale):
+def test_the_compiled_decisions_are_those_of_their_source(seed, mode, method, scale, run, number):
     chunk = simulate(random_scenario(seed, minutes=4))
-    sound = Samples(chunk.rate_hz, array("d", chunk.flow_lpm), array("d", chunk.pressure_cmh2o))
+    flow, pressure, marks = array("d", chunk.flow_lpm), array("d", chunk.pressure_cmh2o), None
+    if number is not None:
+        turns = [at for at in range(1, len(flow)) if flow[at - 1] < 10 <= flow[at]]
+        marks = array("i", [cell for at in turns for cell in (at, BREATH_START, number)])
+    sound = Samples(chunk.rate_hz, flow, pressure, marks)
     spoilt = Samples(chunk.rate_hz, array("d", scale * chunk.flow_lpm), sound.pressure_cmh2o)
     items = [sound, VentSetting("mode", mode), Gap(seed % 300, "test"), sound, spoilt]
-    results = [tables(items, settings={"alarm.method": method}, compiled=c) for c in (True, False)]
+    options = {"settings": {"alarm.method": method}, "methods": run}
+    results = [tables(items, **options, compiled=compiled) for compiled in (True, False)]
     assert json.dumps(results[0]) == json.dumps(results[1])
 
 
@@ -80,10 +88,10 @@ def test_the_compiled_decisions_are_those_of_their_source(seed, mode, method, sc
 def test_compiled_decisions_are_not_used_once_their_source_has_changed(tmp_path, monkeypatch):
     copy = shutil.copytree(portable.__path__[0], tmp_path / "portable")
     monkeypatch.setattr(portable, "__path__", [str(copy)])
-    assert isinstance(new_pipeline(compiled=True), compiled_pipeline())
+    assert isinstance(new_pipeline(compiled=True), compiled_decisions().pipeline_Pipeline)
     with open(copy / "detect/timing.py", "a") as file:
         file.write("MIN_DELAY_S = 0.3\n")
-    assert not compiled_pipeline()
+    assert not compiled_decisions()
     assert isinstance(new_pipeline(compiled=True), type(new_pipeline()))
 
 

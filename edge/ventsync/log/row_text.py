@@ -21,7 +21,7 @@ Clock = Callable[[float], str]
 # holds "None".
 WORD = -1
 CLOCK = -2  # likewise, for the one column that is no attribute
-EMPTY = -3
+EMPTY = -3  # a number that is left out
 
 _INFINITE = r",-?inf(?=[,\n])"
 _MIN_ROWS_FOR_C = 4
@@ -31,15 +31,15 @@ class RowText:
     """`columns` gives each attribute's decimals, from 0 to 3, or WORD. Two or more are words."""
 
     def __init__(self, columns: dict[str, int], time_column: str) -> None:
-        numbers = [name for name in columns if columns[name] >= 0]
+        numbers = [name for name in columns if columns[name] >= 0 or columns[name] == EMPTY]
         self._numbers = attrgetter(*numbers)
         self._words = attrgetter(*(name for name in columns if columns[name] == WORD))
         self._cells = attrgetter(*(name for name in columns if columns[name] >= WORD))
         self._time_s = attrgetter(time_column)
-        self._pack = Struct(f"{len(numbers)}d").pack
+        self._doubles = Struct(f"{len(numbers)}d").pack
         kinds, texts = columns.values(), {WORD: "%s", CLOCK: "%%s", EMPTY: ""}
         self._row = ",".join(texts.get(kind, f"%.{kind}f") for kind in kinds) + "\n"
-        codes = {0: "\1", 1: "\2", 2: "\3", 3: "\4", WORD: "\5", CLOCK: "%s", EMPTY: ""}
+        codes = {0: "\1", 1: "\2", 2: "\3", 3: "\4", EMPTY: "\5", WORD: "\6", CLOCK: "%s"}
         self._form = ",".join(codes[kind] for kind in kinds) + "\n"
 
     def text(self, records: Sequence[object], clock: Clock | None) -> str:
@@ -55,10 +55,14 @@ class RowText:
 
     def in_c(self, records: Sequence[object], clock_place: str = "") -> str | None:
         """The same text, or None where C was not built or a number is beyond it."""
+        # Compiled records pack themselves, which is faster.
+        pack = getattr(records[0], "pack", self._pack) if records else self._pack
+        return fill_rows(self._form.replace("%s", clock_place), len(records), *pack(records))
+
+    def _pack(self, records: Sequence[object]) -> tuple[bytes, str]:
         cells = tuple(chain.from_iterable(map(self._words, records)))
         try:
             words = "\n".join(cells)
         except TypeError:  # a whole number, or None
             words = ("%s\n" * len(cells) % cells).replace("None", "")
-        packed = b"".join(starmap(self._pack, map(self._numbers, records)))
-        return fill_rows(self._form.replace("%s", clock_place), len(records), packed, words)
+        return b"".join(starmap(self._doubles, map(self._numbers, records))), words

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from array import array
 from itertools import accumulate, chain, islice, pairwise, repeat
-from struct import Struct
+from struct import Struct, iter_unpack
 
 from ventsync.native._native import ffi, lib
 from ventsync.portable.core.fields import FINDINGS, TICKS
@@ -15,16 +15,19 @@ from ventsync.portable.results import METHODS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Sequence
+    from collections.abc import Callable, Iterable, Sequence
 
-    from ventsync.portable.core.stream import Row
-    from ventsync.portable.core.units import Block
+    from ventsync.portable.core.stream import Found
+    from ventsync.portable.core.units import Row
     from ventsync.portable.settings import Settings
 
 _CAPACITY = 128
-_BREATH = Struct(f"{ffi.sizeof('vs_breath') // 8}d")
+_BREATH_BYTES, _BLOCK_BYTES = ffi.sizeof("vs_breath"), ffi.sizeof("vs_block")
 _FINDING = Struct(f"{ffi.sizeof('vs_finding') // 8}d")
-_BLOCK = Struct(f"{ffi.sizeof('vs_block') // 8}d")
+
+
+def _tuples(data: bytes, row_bytes: int) -> Iterable[Row]:
+    return iter_unpack(f"{row_bytes // 8}d", data)
 
 
 def new_config(settings: Settings, weights: object, methods: Sequence[str] = METHODS) -> object:
@@ -50,16 +53,23 @@ def new_config(settings: Settings, weights: object, methods: Sequence[str] = MET
 
 
 class Core:
+    """`rows_of` cuts an array of C structs into rows, given the size of one."""
+
     name = "c"
 
     def __init__(
-        self, settings: Settings, keep_effort: bool = False, methods: Sequence[str] = METHODS
+        self,
+        settings: Settings,
+        keep_effort: bool = False,
+        methods: Sequence[str] = METHODS,
+        rows_of: Callable[[bytes, int], Iterable[Row]] = _tuples,
     ) -> None:
-        # Buffers are named here, because a struct's pointers do not keep their memory alive.
-        layers = open_weights(settings[SETTING]).layers
-        weights = b"".join(row for name, _, _ in LAYERS for row in layers[name])
+        opened = open_weights(settings[SETTING])
+        self.weights, self._rows_of = opened.name, rows_of
+        weights = b"".join(row for name, _, _ in LAYERS for row in opened.layers[name])
         if len(weights) != lib.VS_WEIGHT_COUNT:
             raise VentsyncError("the C engine was built from other sources: reinstall ventsync")
+        # Buffers are named here, because a struct's pointers do not keep their memory alive.
         self._weights = ffi.from_buffer("uint8_t[]", weights)
         self._core = ffi.new("vs_core *")
         lib.vs_init(self._core, new_config(settings, self._weights, methods))
@@ -79,7 +89,7 @@ class Core:
 
     def feed(
         self, flow_lpm: array[float], pressure_cmh2o: array[float], marks: array[int] | None
-    ) -> Iterable[Row]:
+    ) -> Iterable[Found]:
         if len(flow_lpm) != len(pressure_cmh2o) or (marks is not None and marks.itemsize != 4):
             raise ValueError("flow and pressure must be equally long, and marks an array('i')")
         flow = ffi.from_buffer("double[]", flow_lpm)
@@ -94,27 +104,29 @@ class Core:
             batches.append(self._drain())
         return chain(*batches)
 
-    def probe(self, flow_lpm: array[float], pressure_cmh2o: array[float]) -> list[Block]:
+    def probe(self, flow_lpm: array[float], pressure_cmh2o: array[float]) -> Iterable[Row]:
         flow = ffi.from_buffer("double[]", flow_lpm)
         pressure = ffi.from_buffer("double[]", pressure_cmh2o)
         samples = min(len(flow), len(pressure))
         blocks = ffi.new("vs_block[]", 1 + samples // lib.VS_MIN_BLOCK_SAMPLES)
         count = lib.vs_probe(self._probes, flow, pressure, samples, blocks)
-        return list(_BLOCK.iter_unpack(ffi.buffer(blocks, count * _BLOCK.size))) if count else []
+        if not count:
+            return ()
+        return self._rows_of(ffi.buffer(blocks, count * _BLOCK_BYTES)[:], _BLOCK_BYTES)
 
-    def flush(self) -> Iterable[Row]:
+    def flush(self) -> Iterable[Found]:
         lib.vs_flush(self._core, self._output)
         return self._drain()
 
-    def _drain(self) -> Iterable[Row]:
+    def _drain(self) -> Iterable[Found]:
         """Copies the output as bytes. A row becomes objects only when its turn comes, so that
         they take the memory of an earlier row, which is still in the processor's cache."""
         output = self._output
         if not output.breath_count:
             return ()
-        breaths = ffi.buffer(self._breaths, output.breath_count * _BREATH.size)[:]
+        breaths = ffi.buffer(self._breaths, output.breath_count * _BREATH_BYTES)[:]
         found = ffi.buffer(self._findings, output.finding_count * _FINDING.size)[:]
-        cells, width = memoryview(breaths).cast("d"), _BREATH.size // 8
+        cells, width = memoryview(breaths).cast("d"), _BREATH_BYTES // 8
         findings = map(
             islice, repeat(_FINDING.iter_unpack(found)), map(int, cells[FINDINGS::width])
         )
@@ -124,4 +136,4 @@ class Core:
             edges = accumulate(map(int, cells[TICKS::width]), initial=0)
             efforts = [curves[start:stop] for start, stop in pairwise(edges)]
         output.breath_count = output.finding_count = output.effort_count = 0
-        return zip(_BREATH.iter_unpack(breaths), map(list, findings), efforts)
+        return zip(self._rows_of(breaths, _BREATH_BYTES), map(list, findings), efforts)

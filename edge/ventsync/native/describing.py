@@ -12,7 +12,7 @@ from ventsync.native.core import Core
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
-    from ventsync.portable.core.stream import Row
+    from ventsync.portable.core.stream import Found
     from ventsync.portable.settings import Settings
 
 
@@ -37,7 +37,7 @@ class DescribingCore(Core):
         self._descriptions = ffi.new("vs_description[]", len(self._breaths))
         self._output.descriptions = self._descriptions
 
-    def _drain(self) -> "Iterable[Row]":
+    def _drain(self) -> "Iterable[Found]":
         for each in self._descriptions[0 : self._output.breath_count]:
             ticks = _copied(each.bump_ticks)[: each.bump_count]
             bumps = _copied(each.bumps).reshape(len(each.bumps), -1)[: each.bump_count].copy()

@@ -2,6 +2,9 @@
 
 import os
 from binascii import crc32
+from functools import partial
+from importlib import import_module
+from types import ModuleType
 
 from ventsync import portable
 from ventsync.portable.core.pb840_text import Pb840Parser
@@ -10,7 +13,7 @@ from ventsync.portable.results import METHODS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Sequence
 
     from ventsync.native.pb840_text import Pb840Parser as NativeParser
     from ventsync.portable.pipeline import Pipeline
@@ -47,19 +50,17 @@ def new_parser(engine: str | None = None) -> "Pb840Parser | NativeParser":
     return pb840_text.Pb840Parser()
 
 
-def compiled_pipeline() -> "type[Pipeline] | None":
-    """The pipeline from bindings/compile_decisions.py, if it was built from today's sources."""
+def compiled_decisions() -> ModuleType | None:
+    """The module from bindings/compile_decisions.py, if it was built from today's sources."""
     try:
-        import ventsync.native._decisions as decisions
-
+        decisions = import_module("ventsync.native._decisions")
         for name, checksum in decisions.SOURCES.items():
             with open(os.path.join(portable.__path__[0], name), "rb") as file:
                 if crc32(file.read()) != checksum:
                     return None
-    except (ImportError, OSError):
+    except (ImportError, OSError, ValueError):  # the last is from a librt of another version
         return None
-    pipeline: type[Pipeline] = decisions.pipeline_Pipeline
-    return pipeline
+    return decisions
 
 
 def new_pipeline(
@@ -75,11 +76,14 @@ def new_pipeline(
     `compiled` is faster, where it was built. Its records have the attributes of the public classes
     but are not of those classes, so they are only for a caller that hands none of them on.
     """
-    core, pipeline = None, None
+    core: Callable[..., object] | None = None
+    pipeline = None
     if resolve_engine(engine) == "c":
         from ventsync.native.core import Core
 
-        core, pipeline = Core, compiled_pipeline() if compiled else None
+        core = Core
+        if compiled and (decisions := compiled_decisions()):
+            core, pipeline = partial(Core, rows_of=decisions.rows_of), decisions.pipeline_Pipeline
     if pipeline is None:
         from ventsync.portable.pipeline import Pipeline
 

@@ -9,7 +9,6 @@ from ventsync.portable.alarm.index import FRESH_S, SlidingIndex
 from ventsync.portable.alarm.plausibility import Plausibility
 from ventsync.portable.core.fields import CLOSED_TICK, CUT, START_TICK, TICKS
 from ventsync.portable.core.units import RATE_HZ
-from ventsync.portable.core.weights import SETTING, open_weights
 from ventsync.portable.detect.alien import Alien
 from ventsync.portable.detect.breath import new_breath
 from ventsync.portable.detect.chen import Chen
@@ -29,7 +28,8 @@ if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence
     from typing import Any
 
-    from ventsync.portable.core.stream import Core, Row
+    from ventsync.portable.core.stream import Core, Found
+    from ventsync.portable.core.units import Row
     from ventsync.portable.results import Breath, Event, IndexPoint
     from ventsync.portable.settings import Settings
     from ventsync.portable.stream import Item
@@ -55,10 +55,10 @@ class Pipeline:
         if core_class is None:
             from ventsync.portable.core.stream import Core as core_class
         self.settings = settings = resolve(settings)
-        self.weights = open_weights(settings[SETTING]).name
         needed = ("ventsync", settings["alarm.method"])
         self.methods = methods = [name for name in METHODS if name in methods or name in needed]
         self._core: Core = core_class(settings, keep_effort, methods)
+        self.weights = self._core.weights
         self._keep_index = keep_index
         self._alien = Alien(settings) if "alien" in methods else None
         self._chen = Chen(settings) if "chen" in methods else None
@@ -67,7 +67,7 @@ class Pipeline:
         self._mode, self._scope, self._marked = Mode(), Scope(), False
         self._ventsync = Ventsync(settings, self._scope)
         # The latest breath waits for the next, in which a cough often shows more clearly.
-        self._held: tuple[Breath, Row, list[Event]] | None = None
+        self._held: tuple[Breath, Found, list[Event]] | None = None
         self._tally = Tally(methods)
         self._plausibility = Plausibility()
         self._window = SlidingIndex(settings)
@@ -186,10 +186,10 @@ class Pipeline:
         if self._ventilateview:
             self._ventilateview.restart()
 
-    def _take_rows(self, rows: "Iterable[Row]", update: Update) -> None:
+    def _take_rows(self, rows: "Iterable[Found]", update: Update) -> None:
         origin_s = self._origin_s
-        for whole_row in rows:
-            row, findings, _ = whole_row
+        for found in rows:
+            row, findings, _ = found
             now_s = origin_s + row[CLOSED_TICK] / RATE_HZ
             self._pass_seconds(now_s, update)
             self._breaths += 1
@@ -211,13 +211,11 @@ class Pipeline:
                 breath.usable, breath.unjudged = False, breath.unjudged or "implausible"
             self._steady_until_s = 0.0
             self._give_out(row if breath.usable else None, now_s, update)
-            self._held = (breath, whole_row, events)
+            self._held = (breath, found, events)
             if row[CUT]:
                 self._give_out(None, now_s, update)
 
-    def _give_out(
-        self, following: "tuple[float, ...] | None", now_s: float, update: Update
-    ) -> None:
+    def _give_out(self, following: "Row | None", now_s: float, update: Update) -> None:
         if self._held is None:
             return
         breath, (row, findings, effort), events = self._held

@@ -33,6 +33,8 @@ NAN = float("nan")
 
 
 class _Record:
+    """Its fields stand in the order of its table's columns."""
+
     __slots__ = ()
 
     def __repr__(self) -> str:

@@ -24,15 +24,15 @@ class SlidingIndex:
 
     def __init__(self, settings: "Settings") -> None:
         self._method: str = settings["alarm.method"]
-        self._window_s: int = settings["alarm.window_s"]
-        self._warm_up_s: int = settings["alarm.warm_up_s"]
+        self._window_s = float(settings["alarm.window_s"])
+        self._warm_up_s = float(settings["alarm.warm_up_s"])
         self._min_usable: float = settings["alarm.min_usable_fraction"]
         # end_s, length in ms (whole, so that the sum cannot drift), counted types, mistimed
         self._entries: list[tuple[float, int, tuple[str, ...], bool]] = []
         self._effort_times_s: list[float] = []
         self._counts = {kind: 0 for kind in EVENT_TYPES}
         self._usable_ms = self._mistimed = 0
-        self._resumed_s = -float(self._window_s)  # the first breath after FRESH_S without any
+        self._resumed_s = -self._window_s  # the first breath after FRESH_S without any
         self._resumed_ms = 0  # usable since then
         self.judged_s = 0.0  # when the latest breath entered
         self.events = 0

@@ -14,7 +14,7 @@ from ventsync.portable.core.units import BLOCK_PROBES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ventsync.portable.core.units import Block
+    from ventsync.portable.core.units import Row
     from ventsync.portable.results import Breath
 
     Verdict = tuple[str, str]  # a condition, and its cause in words
@@ -40,11 +40,11 @@ def _is_noise(moved: float, spread: float, extent: float, count: float) -> bool:
     return moved > 0.1 * extent * count and moved > spread
 
 
-def _judge(block: "Block") -> "Verdict":
+def _judge(block: "Row") -> "Verdict":
     (
-        _, count, in_lpm, out_lpm, total_lpm, flow_moved, flow_spread, moved, spread,
+        count, in_lpm, out_lpm, total_lpm, flow_moved, flow_spread, moved, spread,
         low, tenth, median, third_highest, high, cycles, in_cmh2o, out_cmh2o,
-    ) = block  # fmt: skip
+    ) = block[1:]  # fmt: skip
     if count < BLOCK_PROBES // 2:
         return _UNCLEAR
     range_lpm, swing = in_lpm + out_lpm, high - low
@@ -90,23 +90,25 @@ class Plausibility:
         self.condition = self.cause = ""
         self.causes: list[str] = []  # of the channels' faults so far, each once
         # Samples are probed before their breaths are known, so verdicts wait for their time.
-        self._waiting: list[tuple[float, Verdict]] = []
+        self._waiting: list[Verdict] = []
+        self._due_s: list[float] = []
         self._fault = _SOUND
         self._against = 0  # blocks in a row that contradict `_fault`
         self._inverted = False
         self._backward = 0
         self._breath_s = 0.0  # when the latest breath began, gaps left out
 
-    def add(self, block: "Block", origin_s: float, rate_hz: float) -> None:
+    def add(self, block: "Row", origin_s: float, rate_hz: float) -> None:
         """`block` ended in a run of samples that began at `origin_s`."""
-        self._waiting.append((origin_s + block[0] / rate_hz, _judge(block)))
+        self._waiting.append(_judge(block))
+        self._due_s.append(origin_s + block[0] / rate_hz)
 
     def note_gap(self, duration_s: float) -> None:
         """Nothing is known of breaths in a gap, so it neither starts nor ends `no_breaths`."""
         if self.condition != NO_BREATHS:
             self._breath_s += duration_s
 
-    def accepts(self, breath: "Breath", row: "tuple[float, ...]", now_s: float) -> bool:
+    def accepts(self, breath: "Breath", row: "Row", now_s: float) -> bool:
         """Takes note of a breath that has just closed, and says whether it may be judged."""
         self._take_verdicts(now_s)
         out_lpm = row[PEAK_EXP_LPM]
@@ -142,11 +144,12 @@ class Plausibility:
     def steady_until_s(self) -> float:
         """When `condition` could next change, if no breath came."""
         until_s = self._breath_s + NO_BREATHS_S
-        return min(until_s, self._waiting[0][0]) if self._waiting else until_s
+        return min(until_s, self._due_s[0]) if self._due_s else until_s
 
     def _take_verdicts(self, time_s: float) -> None:
-        while self._waiting and self._waiting[0][0] <= time_s:
-            verdict = self._waiting.pop(0)[1]
+        while self._due_s and self._due_s[0] <= time_s:
+            self._due_s.pop(0)
+            verdict = self._waiting.pop(0)
             if verdict == _UNCLEAR:
                 continue
             if (verdict == _SOUND) == (self._fault == _SOUND):

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from ventsync.portable.core.measure import Shape
-    from ventsync.portable.core.units import Finding, Signal
+    from ventsync.portable.core.units import Finding, Row, Signal
     from ventsync.portable.settings import Settings
 
 
@@ -41,7 +41,7 @@ class Analyser:
 
     def analyse(
         self, flow: "Signal", pressure: "Signal", lost_ticks: int, cut: bool
-    ) -> "tuple[tuple[float, ...], list[Finding]]":
+    ) -> "tuple[Row, list[Finding]]":
         """The fields of vs_breath from `shape` on. Both signals begin with the history."""
         shape = measure(flow[HISTORY:], pressure[HISTORY:])
         reading, efforts = self.efforts.read(flow, pressure, shape)

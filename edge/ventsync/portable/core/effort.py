@@ -41,7 +41,8 @@ class EffortReader:
         self._skew = Skew()
         self._outlines = Outlines()
         self.aligned = buffer(HISTORY + MAX_BREATH)
-        self._weights = open_weights(weights_path).layers
+        weights = open_weights(weights_path)
+        self.weights_name, self._weights = weights.name, weights.layers
         self._last_shape: list[int] = []
         self._usual_shape: list[int] = []
 

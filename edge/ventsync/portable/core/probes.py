@@ -7,7 +7,7 @@ from ventsync.portable.core.units import BLOCK_PROBES, total
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ventsync.portable.core.units import Block, Signal
+    from ventsync.portable.core.units import Row, Signal
 
 EVERY_S = 0.2
 ECHO_AFTER_S = 0.02  # each probe has a second sample this much later, which tells noise
@@ -26,7 +26,7 @@ def _motion(probes: "Signal", echoes: "Signal") -> "tuple[float, float]":
     return moved, spread
 
 
-def _sum_up(kept: "list[tuple[float, ...]]") -> "Block":
+def _sum_up(kept: "list[tuple[float, ...]]") -> "Row":
     """The fields of vs_block from `in_lpm` on."""
     n = len(kept)
     flow, pressure, flow_echo, pressure_echo = [[row[k] for row in kept] for k in range(4)]
@@ -56,7 +56,7 @@ class Probes:
         self._samples = self._due = 0
         self._probe: tuple[float, float] | None = None
 
-    def take(self, flow: "Signal", pressure: "Signal") -> "list[Block]":
+    def take(self, flow: "Signal", pressure: "Signal") -> "list[Row]":
         blocks = []
         i = self._due
         while i < len(flow):

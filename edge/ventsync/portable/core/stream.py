@@ -13,11 +13,11 @@ if TYPE_CHECKING:
     from array import array
     from collections.abc import Iterable, Sequence
 
-    from ventsync.portable.core.units import Block, Finding
+    from ventsync.portable.core.units import Finding, Row
     from ventsync.portable.settings import Settings
 
     # The fields of vs_breath, the breath's findings, and its effort curve if that is kept.
-    Row = tuple[tuple[float, ...], Sequence[Finding], array[float] | None]
+    Found = tuple[Row, Sequence[Finding], array[float] | None]
 
 MAX_FLOW_LPM = 1000.0
 MAX_PRESSURE_CMH2O = 500.0
@@ -35,12 +35,13 @@ class Core:
         self._analyser = Analyser(settings, methods)
         self._probes = Probes()
         self._patient = self._analyser.efforts.patient
+        self.weights = self._analyser.efforts.weights_name
         self._keep_effort = keep_effort
         self._segmenter = Segmenter()
         self._flow = buffer(HISTORY + MAX_BREATH)
         self._pressure = buffer(HISTORY + MAX_BREATH)
         self._number = NO_NUMBER
-        self._rows: list[Row] = []
+        self._rows: list[Found] = []
         self.restart(RATE_HZ)
 
     def restart(self, rate_hz: float) -> None:
@@ -54,7 +55,7 @@ class Core:
 
     def feed(
         self, flow_lpm: "array[float]", pressure_cmh2o: "array[float]", marks: "array[int] | None"
-    ) -> "Iterable[Row]":
+    ) -> "Iterable[Found]":
         """The breaths that these samples complete. Without marks, it finds their starts."""
         done = 0
         if marks is not None:
@@ -69,16 +70,16 @@ class Core:
         self._take_samples(flow_lpm, pressure_cmh2o, done, len(flow_lpm), marks is not None)
         return self._hand_over()
 
-    def probe(self, flow_lpm: "array[float]", pressure_cmh2o: "array[float]") -> "list[Block]":
+    def probe(self, flow_lpm: "array[float]", pressure_cmh2o: "array[float]") -> "Iterable[Row]":
         """The blocks of probes that these samples complete."""
         return self._probes.take(flow_lpm, pressure_cmh2o)
 
-    def flush(self) -> "Iterable[Row]":
+    def flush(self) -> "Iterable[Found]":
         """End the run, and give out the breath in progress."""
         self._close_breath(0, True)
         return self._hand_over()
 
-    def _hand_over(self) -> "list[Row]":
+    def _hand_over(self) -> "list[Found]":
         rows, self._rows = self._rows, []
         return rows
 

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     Signal = Sequence[float]
     # kind, tick from the breath's start, value, size: see vs_finding in ventsync.h
     Finding = tuple[float, float, float, float]
-    Block = tuple[float, ...]  # see vs_block
+    Row = tuple[float, ...]  # the members of vs_breath, or of vs_block
 
 RATE_HZ = 50
 TICK_S = 0.02

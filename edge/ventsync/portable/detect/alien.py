@@ -5,6 +5,7 @@ from ventsync.portable.results import ASYNCHRONOUS_BREATH, Event
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from ventsync.portable.core.units import Row
     from ventsync.portable.results import Breath
     from ventsync.portable.settings import Settings
 
@@ -23,7 +24,7 @@ class Alien:
         self._k_tau: float = settings["alien.k_tau_exp"]
         self._k_area: float = settings["alien.k_a_exp"]
 
-    def judge(self, b: "Breath", row: "tuple[float, ...]", events: "list[Event]") -> None:
+    def judge(self, b: "Breath", row: "Row", events: "list[Event]") -> None:
         """An event for each phase that breaks a rule. Only a breath's first one is counted."""
         inspiration, expiration = self._inspiration(b), self._expiration(b, row)
         if inspiration:
@@ -41,7 +42,7 @@ class Alien:
             return "insp_pressure_segments", b.insp_pressure_segments, most
         return None
 
-    def _expiration(self, b: "Breath", row: "tuple[float, ...]") -> "Evidence | None":
+    def _expiration(self, b: "Breath", row: "Row") -> "Evidence | None":
         if b.exp_flow_segments > self._max_segments:
             return "exp_flow_segments", b.exp_flow_segments, self._max_segments
         by_tau = _strays("tau_s", b.tau_s, row[MEDIAN_TAU_S], self._k_tau)

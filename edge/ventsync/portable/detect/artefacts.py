@@ -8,11 +8,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from ventsync.portable.core.units import Finding
+    from ventsync.portable.core.units import Finding, Row
     from ventsync.portable.results import Breath
     from ventsync.portable.settings import Settings
-
-    Row = tuple[float, ...]
 
 LEAK_GAIN = 0.25  # a stacked pair passes unharmed; a lasting leak shows within a few breaths
 HOLD_TICKS = 45  # no ordinary pause is this long

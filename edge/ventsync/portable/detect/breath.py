@@ -5,11 +5,15 @@ from ventsync.portable.core.units import NAN, RATE_HZ
 from ventsync.portable.detect.mode import VOLUME
 from ventsync.portable.results import Breath
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ventsync.portable.core.units import Row
+
 MAX_BRIDGED_TICKS = 2  # a line or two lost to noise hide no effort
 MIN_CUT_TE_S = 0.5  # a breath that the data cut short is judged if this much expiration is there
 
 
-def new_breath(number: int, origin_s: float, row: "tuple[float, ...]", mode: str) -> Breath:
+def new_breath(number: int, origin_s: float, row: "Row", mode: str) -> Breath:
     b = Breath()
     ti, lost, vent_number = row[fields.TI_TICKS], row[fields.LOST_TICKS], row[fields.NUMBER]
     b.breath = number

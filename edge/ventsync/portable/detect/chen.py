@@ -6,6 +6,7 @@ from ventsync.portable.results import INEFFECTIVE_EFFORT, Event
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from ventsync.portable.core.units import Row
     from ventsync.portable.results import Breath
     from ventsync.portable.settings import Settings
 
@@ -16,7 +17,7 @@ class Chen:
         self._pdef_cmh2o: float = settings["chen.pdef_cmh2o"]
         self._rule: str = settings["chen.rule"]
 
-    def judge(self, b: "Breath", row: "tuple[float, ...]", events: "list[Event]") -> None:
+    def judge(self, b: "Breath", row: "Row", events: "list[Event]") -> None:
         """One event at most, at the expiration's largest deflection."""
         if not b.fdef_lpm:
             return

@@ -5,6 +5,7 @@ from ventsync.portable.results import ASYNCHRONOUS_BREATH, Event
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from ventsync.portable.core.units import Row
     from ventsync.portable.results import Breath
     from ventsync.portable.settings import Settings
 
@@ -15,7 +16,7 @@ class Elastance:
         self._both_sides: bool = settings["elastance.sides"] == "both"
         self.negative_breaths = 0
 
-    def judge(self, b: "Breath", row: "tuple[float, ...]", events: "list[Event]") -> None:
+    def judge(self, b: "Breath", row: "Row", events: "list[Event]") -> None:
         value, median = b.auc_edrs_cmh2o_l, row[MEDIAN_AUC_EDRS]
         if value < 0.0:
             self.negative_breaths += 1

@@ -3,6 +3,10 @@
 from ventsync.portable.core import fields
 from ventsync.portable.core.layout import MODES
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ventsync.portable.core.units import Row
+
 VOLUME, PRESSURE, SUPPORT, CPAP, PROPORTIONAL = MODES
 TIMED = (VOLUME, PRESSURE)
 MEMORY_BREATHS = 25  # low assist in PAV looks like pressure support for several breaths on end
@@ -42,7 +46,9 @@ class Mode:
         self._allowed: tuple[str, ...] = MODES
         self._supported = ""  # SUPPORT or CPAP, where the ventilator has given the level
         self._breaths = 0
-        self._usual = [0.0] * 6  # volume, pressure, led by the patient, and its three kinds
+        # The usual probability of each control, and of a breath that the patient leads.
+        self._volume = self._pressure = self._led = 0.0
+        self._support = self._cpap = self._assist = 0.0  # the kinds of the last
 
     def hear(self, name: str, value: str) -> None:
         """Takes a setting of the ventilator."""
@@ -51,31 +57,35 @@ class Mode:
         elif name == "pressure_support_cmh2o":
             self._supported = (SUPPORT if value.strip("0.") else CPAP) if value else ""
 
-    def of(self, row: "tuple[float, ...]") -> str:
+    def of(self, row: "Row") -> str:
         volume, pressure, support, cpap, assist = row[fields.P_VOLUME : fields.P_VOLUME + 5]
         # Only a trigger starts a breath in the modes that the patient leads.
         triggered = min(1.5 * (row[fields.P_PATIENT] + row[fields.P_AUTO]), 1.0)
         led = triggered * (support + cpap + assist)
-        usual = self._usual
         if row[fields.P_ARTEFACT] < 0.5:
             if row[fields.TI_TICKS] - row[fields.FLOW_TICKS] >= PAUSE_TICKS and assist > 0.3:
                 assist *= PAUSE_WEIGHT
             self._breaths = breaths = min(self._breaths + 1, MEMORY_BREATHS)
-            now = (volume, pressure, led, support, cpap, assist)
-            self._usual = usual = [u + (c - u) / breaths for u, c in zip(usual, now)]
+            self._volume += (volume - self._volume) / breaths
+            self._pressure += (pressure - self._pressure) / breaths
+            self._led += (led - self._led) / breaths
+            self._support += (support - self._support) / breaths
+            self._cpap += (cpap - self._cpap) / breaths
+            self._assist += (assist - self._assist) / breaths
         allowed = self._allowed
         if len(allowed) == len(MODES):
             # SIMV changes kind at every breath, so a breath's own shape counts, weighed by habit.
-            volume, pressure = _weighed(volume, usual[0]), _weighed(pressure, usual[1])
-            if _weighed(led, usual[2]) < max(volume, pressure):
+            volume, pressure = _weighed(volume, self._volume), _weighed(pressure, self._pressure)
+            if _weighed(led, self._led) < max(volume, pressure):
                 return VOLUME if volume > pressure else PRESSURE
-            if usual[5] > usual[3] and usual[5] > usual[4]:
+            if self._assist > self._support and self._assist > self._cpap:
                 return PROPORTIONAL
         elif len(allowed) == 1:
             return allowed[0]
-        return self._supported or (CPAP if usual[4] > usual[3] else SUPPORT)
+        return self._supported or (CPAP if self._cpap > self._support else SUPPORT)
 
 
 def _weighed(chance: float, usual: float) -> float:
     """A breath must be surely of another kind to count against the habit."""
-    return (chance + 0.1) * (usual + 0.02) ** 2 / (1.05 - min(chance, 1.0))
+    habit = usual + 0.02
+    return (chance + 0.1) * (habit * habit) / (1.05 - min(chance, 1.0))

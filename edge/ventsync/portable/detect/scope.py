@@ -2,6 +2,10 @@
 
 from ventsync.portable.core import fields
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ventsync.portable.core.units import Row
+
 MEMORY_BREATHS = 8
 MIN_ML = 50.0  # the smallest simulated children
 MIN_SUPPORT_CMH2O = 0.1  # even on CPAP, an ICU ventilator answers a trigger with more than this
@@ -30,7 +34,7 @@ class Scope:
         self._breaths = 0
         self._support_cmh2o = self._unfamiliar = 0.0
 
-    def reason(self, row: "tuple[float, ...]", on_ventilator: bool) -> str:
+    def reason(self, row: "Row", on_ventilator: bool) -> str:
         """Why the breath cannot be judged, or nothing. One odd breath is only an artefact."""
         self._breaths = breaths = min(self._breaths + 1, MEMORY_BREATHS)
         self.usual_ml += (row[fields.VIEW_TVI_ML] - self.usual_ml) / breaths

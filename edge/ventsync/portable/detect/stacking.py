@@ -7,6 +7,10 @@ learned from, such as hiccups. Of the network it asks only whether the patient t
 from ventsync.portable.core import fields
 from ventsync.portable.core.units import RATE_HZ
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ventsync.portable.core.units import Row
+
 MAX_TE_S = 0.3
 MAX_EXHALED = 0.5  # of the first breath
 MAX_PIP_RISE_CMH2O = 6.0  # a cough against the second breath lifts the pressure further
@@ -14,7 +18,7 @@ MIN_TI_TICKS = 4
 MAX_HICCUP_TICKS, MIN_HICCUP_FLOW_RATIO = 15, 1.2
 
 
-def is_stacked(first: "tuple[float, ...]", second: "tuple[float, ...]") -> bool:
+def is_stacked(first: "Row", second: "Row") -> bool:
     """Two breaths, not a longer rattle of them, and the patient asked for the second."""
     max_te_ticks = MAX_TE_S * RATE_HZ + 0.5
     return (
@@ -27,7 +31,7 @@ def is_stacked(first: "tuple[float, ...]", second: "tuple[float, ...]") -> bool:
     )
 
 
-def is_hiccup(first: "tuple[float, ...]", second: "tuple[float, ...]") -> bool:
+def is_hiccup(first: "Row", second: "Row") -> bool:
     """The tail of one effort, on a full lung, cannot draw gas faster than its start did."""
     return (
         second[fields.VIEW_TI_TICKS] <= MAX_HICCUP_TICKS

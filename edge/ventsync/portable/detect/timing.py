@@ -4,6 +4,10 @@ from ventsync.portable import results
 from ventsync.portable.core import fields
 from ventsync.portable.detect.mode import CPAP, PROPORTIONAL
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ventsync.portable.core.units import Row
+
 # Each lies beyond the type's definition (0.3 s late, 0.1 s early), as the estimates are uncertain.
 MIN_LATE_S, MIN_EARLY_S = 0.32, 0.12
 MIN_DELAY_S = 0.25
@@ -11,7 +15,7 @@ MIN_WAITING_CMH2O = 1.0  # a delay that left no trace before the breath is only 
 
 
 def mistimings(
-    row: "tuple[float, ...]", mode: str, ti_s: float, limit: float
+    row: "Row", mode: str, ti_s: float, limit: float
 ) -> "list[tuple[float, str, float, float]]":
     """For each: its time in the breath, its type, its probability, and by how many seconds."""
     found: list[tuple[float, str, float, float]] = []

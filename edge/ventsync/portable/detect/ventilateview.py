@@ -10,7 +10,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from ventsync.portable.core.units import Finding
+    from ventsync.portable.core.units import Finding, Row
     from ventsync.portable.results import Breath
     from ventsync.portable.settings import Settings
 
@@ -34,7 +34,7 @@ class VentilateView:
     def judge(
         self,
         b: "Breath",
-        row: "tuple[float, ...]",
+        row: "Row",
         findings: "Sequence[Finding]",
         events: "list[Event]",
     ) -> None:

@@ -20,12 +20,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from ventsync.portable.core.units import Finding
+    from ventsync.portable.core.units import Finding, Row
     from ventsync.portable.detect.scope import Scope
     from ventsync.portable.results import Breath
     from ventsync.portable.settings import Settings
-
-    Row = tuple[float, ...]
 
 NAME = "ventsync"
 RULE = "probability"
