@@ -34,7 +34,7 @@ def test_the_floating_point_network_is_the_cores():
     with open(WEIGHTS_PATH, "rb") as file:
         assert network.to_bytes(weights) == file.read()
     run = runs_of(items, truth, {})[0]
-    rows = rows[: len(run.inputs)]
+    rows = rows[: len(run.breath_inputs)]
     readings, bumps = network.outputs(weights, network.batch_of([run]))
     chances = (1 + np.tanh(readings[: len(rows), OUTPUTS.index("patient_triggered")])) / 2
     assert chances == pytest.approx([row[fields.P_PATIENT] for row, _, _ in rows], abs=0.03)
@@ -52,7 +52,7 @@ def test_only_reviewed_breaths_and_labelled_types_are_learned():
         [*efforts, Label(120, 180, "reviewed")], ("ineffective_effort", "auto_trigger")
     )
     (run,) = runs_of(chunk.items(), truth, {})
-    known = ~np.isnan(run.targets)
+    known = ~np.isnan(run.breath_targets)
     assert run.lead == LEAD_BREATHS and not known[: run.lead].any()
     assert {OUTPUTS[at] for at in known.any(0).nonzero()[0]} == {"auto_trigger", "unfamiliar"}
     inside = sum(start_s > 124 and end_s < 174 for start_s, end_s, _ in efforts)

@@ -1,23 +1,24 @@
 """Runs the C core over a simulated patient, and pairs the network's inputs with the truth."""
 
+import tempfile
+from array import array
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
-from ventsync.native._native import ffi, lib
 
 from tools.training.sensors import garble, sense
-from ventsync.native.core import new_config
+from ventsync.finetune.examples import Array, Run
+from ventsync.native.describing import DescribingCore, stacked
 from ventsync.portable import results
 from ventsync.portable.core import fields, layout
 from ventsync.portable.core.units import RATE_HZ
+from ventsync.portable.core.weights import SETTING, file_bytes
 from ventsync.portable.settings import resolve
+from ventsync.portable.stream import BREATH_START, NO_NUMBER
 from ventsync.simulate import Chunk
 from ventsync.simulate.equipment import Dice
 from ventsync.simulate.truth import TrueBreath
-
-Array = NDArray[Any]
 
 BREATHS = 48  # of each patient
 OUT = {name: at for at, (name, _) in enumerate(layout.READINGS)}
@@ -27,78 +28,48 @@ GARBLED_SHARE = 0.03
 CPAP_CMH2O, SUPPORT_CMH2O = 2.0, 4.0  # between these, support could be called either
 _MODES = {"volume": "volume_control", "pressure": "pressure_control", "support": "pressure_support"}
 MATCH_S = 0.25
-_CAPACITY = 600
 
 
 @dataclass
-class Examples:
-    """NaN targets are not learned from."""
-
-    breath_inputs: Array
-    breath_targets: Array
+class Examples(Run):
     lung_target: Array
-    bump_inputs: Array
-    bump_breaths: Array
-    bump_targets: Array
     missed_efforts: int  # ineffective ones with no bump
 
 
 class Describer:
     def __init__(self, weights: bytes) -> None:
-        self._weights = ffi.from_buffer("uint8_t[]", weights)
-        self._config = new_config(resolve(), self._weights)
-        self._core = ffi.new("vs_core *")
-        self._breaths = ffi.new("vs_breath[]", _CAPACITY)
-        self._findings = ffi.new("vs_finding[]", _CAPACITY * 2 * lib.VS_MAX_FINDINGS)
-        self._descriptions = ffi.new("vs_description[]", _CAPACITY)
-
-    def describe(self, flow: Array, pressure: Array, rate_hz: float, starts: Array | None) -> Any:
-        """The core's rows and descriptions. `starts` are the samples at which marks stand."""
-        lib.vs_init(self._core, self._config)
-        lib.vs_restart(self._core, rate_hz)
-        marks = np.ones((0 if starts is None else len(starts), 3), np.int32)
-        if starts is not None:
-            marks[:, 0] = starts
-        signals = [ffi.from_buffer("double[]", x.astype(float)) for x in (flow, pressure)]
-        triples = ffi.from_buffer("int[]", marks.tobytes())
-        source = ffi.new("vs_input *", (*signals, len(flow), triples, len(marks), len(marks) > 0))
-        output = ffi.new("vs_output *", (self._breaths, self._findings, _CAPACITY))
-        output.descriptions = self._descriptions
-        lib.vs_feed(self._core, source, output)
-        count = output.breath_count
-        rows = np.frombuffer(ffi.buffer(self._breaths)).reshape(_CAPACITY, -1)
-        described = np.frombuffer(ffi.buffer(self._descriptions), np.int16).reshape(_CAPACITY, -1)
-        return rows[:count], described[:count]
+        # Not the shipped file, which fits no network whose layout has just been changed.
+        self._folder = tempfile.TemporaryDirectory()
+        path = Path(self._folder.name, "weights")
+        path.write_bytes(file_bytes(weights))
+        self._settings = resolve({SETTING: str(path)})
 
     def examples(self, chunk: Chunk, seed: int) -> Examples:
         d = Dice(f"sensors {seed}")
         garbled = d.chance(GARBLED_SHARE)
         sensed = garble(d, chunk) if garbled else sense(d, chunk)
-        starts = None
+        marks = array("i")
         if d.chance(0.5):  # real marks stand a little before or after the valve opens
             shift = round(d.uniform(-0.05, 0.05) * chunk.rate_hz)
-            starts = np.array([max(index + shift, 0) for index, _ in chunk.breath_starts])
-        rows, described = self.describe(
-            sensed.flow_lpm, sensed.pressure_cmh2o, chunk.rate_hz, starts
-        )
-        rows, described = rows[:BREATHS], described[:BREATHS]
-        start_s = rows[:, fields.START_TICK] / RATE_HZ
-        end_s = start_s + rows[:, fields.TICKS] / RATE_HZ
+            for index, _ in chunk.breath_starts:
+                marks.extend((max(index + shift, 0), BREATH_START, NO_NUMBER))
+        core = DescribingCore(self._settings)
+        core.restart(chunk.rate_hz)
+        flow, pressure = (array("d", x.tobytes()) for x in (sensed.flow_lpm, sensed.pressure_cmh2o))
+        rows = [row for row, _, _ in core.feed(flow, pressure, marks or None)][:BREATHS]
+        start_s = np.array([row[fields.START_TICK] for row in rows]) / RATE_HZ
+        end_s = start_s + np.array([row[fields.TICKS] for row in rows]) / RATE_HZ
         targets = _breath_targets(chunk, start_s, end_s, sensed.pressure_scale)
 
-        inputs, slots = lib.VS_SHAPE_INPUTS, lib.VS_MAX_FINDINGS
-        present = np.arange(slots) < described[:, inputs, None]
-        owners = np.nonzero(present)[0]
-        bump_s = start_s[owners] + described[:, inputs + 1 : inputs + 1 + slots][present] / RATE_HZ
-        bumps = described[:, inputs + 1 + slots :].reshape(-1, slots, lib.VS_BUMP_INPUTS)[present]
+        (inputs, bump_ticks, bumps), owners = stacked(list(core.described)[:BREATHS])
+        bump_s = start_s[owners] + bump_ticks / RATE_HZ
         bump_targets, missed = _bump_targets(chunk, bump_s, end_s[-1] if len(rows) else 0.0)
         bump_targets[:, 1] *= sensed.pressure_scale
         lung = _lung(chunk) + np.float32(np.log(sensed.pressure_scale / sensed.flow_scale))
         if garbled:
             targets[:] = bump_targets[:] = lung[:] = np.nan
             targets[:, OUT["unfamiliar"]], missed = 1, 0
-        breath_inputs = described[:, :inputs].copy()
-        return Examples(breath_inputs, targets, lung, bumps, owners, bump_targets, missed)
+        return Examples(inputs, targets, 0, bumps, owners, bump_targets, lung, missed)
 
 
 def _breath_targets(chunk: Chunk, start_s: Array, end_s: Array, pressure_scale: float) -> Array:

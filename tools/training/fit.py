@@ -11,8 +11,8 @@ from torch.nn.functional import binary_cross_entropy_with_logits, smooth_l1_loss
 from tools.training import network
 from tools.training.examples import BREATHS, OUT, Examples
 from tools.training.network import Weights
+from ventsync.finetune.network import STEP, batch_of
 from ventsync.portable.core.layout import CHANCE, MODES, READINGS
-from ventsync.portable.core.network import ONE
 
 BATCH_PATIENTS = 48
 ROUNDED_SHARE = 0.1  # the last steps see the weights as the core will
@@ -40,38 +40,27 @@ _OUTPUT_LAYERS = ("mechanics", "reading", "effort")
 
 @dataclass
 class Batch:
+    """`inputs` are patients x BREATHS. Targets and `bump_breaths` go by those, flattened."""
+
     inputs: Tensor
     targets: Tensor
     lung_targets: Tensor
     bump_inputs: Tensor
-    bump_breaths: Tensor  # places in the flattened patients x BREATHS
+    bump_breaths: Tensor
     bump_targets: Tensor
 
 
 def batch(patients: list[Examples]) -> Batch:
-    first = patients[0]
-    inputs = np.zeros((len(patients), BREATHS, first.breath_inputs.shape[1]), np.float32)
-    targets = np.full((len(patients), BREATHS, first.breath_targets.shape[1]), np.nan, np.float32)
-    lungs = np.full((len(patients), BREATHS, 3), np.nan, np.float32)
-    for k, p in enumerate(patients):
-        count = len(p.breath_inputs)
-        inputs[k, :count] = p.breath_inputs
-        targets[k, :count] = p.breath_targets
-        lungs[k, :count] = p.lung_target
-    arrays = (
-        inputs / ONE,
-        targets,
-        lungs,
-        np.concatenate([p.bump_inputs for p in patients]).astype(np.float32) / ONE,
-        np.concatenate([p.bump_breaths + k * BREATHS for k, p in enumerate(patients)]),
-        np.concatenate([p.bump_targets for p in patients]),
-    )
+    b = batch_of(patients, BREATHS)
+    lungs = np.repeat([p.lung_target for p in patients], BREATHS, axis=0)
+    lungs[b.learned == 0] = np.nan
+    arrays = (b.inputs, b.targets, lungs, b.bump_inputs, b.bump_breaths, b.bump_targets)
     return Batch(*map(torch.from_numpy, arrays))
 
 
 def _losses(outputs: Tensor, targets: Tensor, flags: int) -> Tensor:
     """Summed for each output: the first `flags` are half logits, and the rest are values."""
-    outputs, targets = outputs.flatten(0, -2), targets.flatten(0, -2)
+    outputs = outputs.flatten(0, -2)
     known, filled = ~targets.isnan(), targets.nan_to_num()
     parts = (
         binary_cross_entropy_with_logits(
@@ -114,7 +103,6 @@ def fit(
     patients: list[Examples],
     loss: Callable[[Weights, Batch], Tensor],
     epochs: int,
-    rate: float = 1.0,
 ) -> None:
     """Changes the layers that `loss` depends on, and no others.
 
@@ -132,7 +120,7 @@ def fit(
         seen = network.rounded(weights) if step > (1 - ROUNDED_SHARE) * steps else weights
         (loss(seen, chosen) / (BATCH_PATIENTS * BREATHS)).backward()
         torch.nn.utils.clip_grad_norm_(weights.values(), 2.0)
-        pace = rate * min((step + 1) / 100, 1 - step / steps)
+        pace = min((step + 1) / 100, 1 - step / steps)
         adam.param_groups[0]["lr"] = 3e-3 * pace
         adam.step()
         with torch.no_grad():
@@ -140,7 +128,7 @@ def fit(
                 if name in momenta and w.grad is not None:
                     ahead = w.grad.lerp(momenta[name].lerp_(w.grad, 0.05), 0.95)
                     w -= 0.012 * pace * (_orthogonal(ahead) + 0.03 * w)
-                w.clamp_(-127 * network.STEP, 127 * network.STEP)
+                w.clamp_(-127 * STEP, 127 * STEP)
                 w.grad = None
 
 
@@ -155,7 +143,7 @@ def scores(weights: Weights, patients: list[Examples]) -> dict[str, float]:
         return round(float(2 * (said & true).sum() / (said.sum() + true.sum() + missed)), 3)
 
     names = list(OUT)[:CHANCES]
-    result = {name: f1(readings[..., k], b.targets[..., k]) for k, name in enumerate(names)}
+    result = {name: f1(readings[..., k].flatten(), b.targets[:, k]) for k, name in enumerate(names)}
     missed = sum(p.missed_efforts for p in patients)
     result["bumps"] = f1(bumps[:, 0], b.bump_targets[:, 0])
     result["ineffective_effort"] = f1(bumps[:, 0], b.bump_targets[:, 0], missed)

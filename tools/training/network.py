@@ -4,12 +4,14 @@ import torch
 from torch import Tensor
 
 from tools.training.examples import BREATHS
+from ventsync.finetune import network as in_numpy
+from ventsync.finetune.network import STEP
 from ventsync.portable.core.layout import LAYERS
+from ventsync.portable.core.network import CONSTANT, ONE
 
 Weights = dict[str, Tensor]
 
-STEP = 1 / 128  # a weight is -127 to 127 of these
-CONSTANT = 4.0
+_USUAL = torch.from_numpy(in_numpy.memory(BREATHS)[1])
 
 
 def new_weights() -> Weights:
@@ -27,26 +29,13 @@ def rounded(weights: Weights) -> Weights:
 
 
 def to_bytes(weights: Weights) -> bytes:
-    whole = [torch.round(weights[name].detach() / STEP).clamp(-127, 127) for name, _, _ in LAYERS]
-    return b"".join((w + 128).to(torch.uint8).numpy().tobytes() for w in whole)
+    return in_numpy.to_bytes({name: w.detach().numpy() for name, w in weights.items()})
 
 
 def _hidden(inputs: Tensor, weights: Tensor) -> Tensor:
     units = torch.nn.functional.hardtanh(inputs @ weights.T, 0, 32)
-    units[..., -1] = CONSTANT
+    units[..., -1] = CONSTANT / ONE
     return units
-
-
-def _usual_matrix() -> Tensor:
-    """Row n holds the share of each breath in the usual shape at breath n."""
-    matrix = torch.eye(BREATHS)
-    for n in range(1, BREATHS):
-        gain = 1 / min(n + 1, 8)
-        matrix[n] = (1 - gain) * matrix[n - 1] + gain * matrix[n]
-    return matrix
-
-
-_USUAL = _usual_matrix()
 
 
 def lung(w: Weights, inputs: Tensor) -> Tensor:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tools.training.examples import OUT, Array, Examples
+from tools.training.examples import OUT, Examples
+from ventsync.finetune.examples import Array
 from ventsync.portable import results
 from ventsync.portable.core import layout
 

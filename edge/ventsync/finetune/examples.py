@@ -12,7 +12,7 @@ from ventsync.evaluate.cases import Case
 from ventsync.evaluate.cohort import SimulatedCase
 from ventsync.evaluate.labels import Stretches, Truth
 from ventsync.evaluate.scoring import TOLERANCE_S, labelled_breaths
-from ventsync.native.describing import DescribingCore, Description
+from ventsync.native.describing import DescribingCore, Description, stacked
 from ventsync.portable.core import layout
 from ventsync.portable.core.units import RATE_HZ
 from ventsync.portable.detect.ventsync import SAME_EFFORT_S
@@ -45,8 +45,8 @@ _HEIGHT = layout.places(layout.BUMP_INPUTS)["height"]
 class Run:
     """Consecutive breaths. A target is NaN where no label speaks."""
 
-    inputs: Array
-    targets: Array
+    breath_inputs: Array
+    breath_targets: Array
     lead: int  # how many of its first breaths are not learned from
     bump_inputs: Array
     bump_breaths: Array  # the place of each bump's breath in the run
@@ -126,14 +126,11 @@ def runs_of(items: "Iterable[Item]", truth: Truth, settings: "Settings") -> list
     targets, scored, clean = _breath_targets(breaths, truth)
     runs = []
     for numbers, lead in _spans(scored & described.keys(), described):
-        parts = [described[number] for number in numbers]
-        bumps = np.concatenate([part.bumps for part in parts])
-        owners = np.repeat(np.arange(len(parts)), [len(part.bumps) for part in parts])
+        (inputs, bump_ticks, bumps), owners = stacked([described[number] for number in numbers])
         starts_s = np.array([breaths[number - 1].start_s for number in numbers])
-        times_s = starts_s[owners] + np.concatenate([part.bump_ticks for part in parts]) / RATE_HZ
+        times_s = starts_s[owners] + bump_ticks / RATE_HZ
         judged = np.array([number in clean for number in numbers])[owners]
         bump_targets = _bump_targets(times_s, bumps[:, _HEIGHT], judged, truth)
-        inputs = np.stack([part.breath for part in parts])
         runs.append(Run(inputs, targets[list(numbers)], lead, bumps, owners, bump_targets))
     return runs
 

@@ -31,20 +31,20 @@ class Batch(NamedTuple):
     bump_targets: Array
 
 
-def batch_of(runs: Sequence[Run]) -> Batch:
-    inputs = np.zeros((len(runs), RUN_BREATHS, runs[0].inputs.shape[1]), np.float32)
-    targets = np.full((len(runs), RUN_BREATHS, len(READINGS)), np.nan, np.float32)
-    learned = np.zeros((len(runs), RUN_BREATHS), np.float32)
+def batch_of(runs: Sequence[Run], breaths: int = RUN_BREATHS) -> Batch:
+    inputs = np.zeros((len(runs), breaths, runs[0].breath_inputs.shape[1]), np.float32)
+    targets = np.full((len(runs), breaths, len(READINGS)), np.nan, np.float32)
+    learned = np.zeros((len(runs), breaths), np.float32)
     for at, run in enumerate(runs):
-        count = len(run.inputs)
-        inputs[at, :count], targets[at, :count] = run.inputs, run.targets
+        count = len(run.breath_inputs)
+        inputs[at, :count], targets[at, :count] = run.breath_inputs, run.breath_targets
         learned[at, run.lead : count] = 1
     return Batch(
         inputs / ONE,
         targets.reshape(-1, len(READINGS)),
         learned.ravel(),
         np.concatenate([run.bump_inputs for run in runs]).astype(np.float32) / ONE,
-        np.concatenate([run.bump_breaths + at * RUN_BREATHS for at, run in enumerate(runs)]),
+        np.concatenate([run.bump_breaths + at * breaths for at, run in enumerate(runs)]),
         np.concatenate([run.bump_targets for run in runs]),
     )
 
@@ -65,17 +65,17 @@ def to_bytes(weights: Weights) -> bytes:
     return b"".join((whole[name] / STEP + 128).astype(np.uint8).tobytes() for name, _, _ in LAYERS)
 
 
-def _memory() -> tuple[Array, Array]:
+def memory(breaths: int) -> tuple[Array, Array]:
     """Row n holds each breath's share in the last shape, and in the usual one, at breath n."""
-    last, usual = np.eye(RUN_BREATHS, k=-1, dtype=np.float32), np.eye(RUN_BREATHS, dtype=np.float32)
+    last, usual = np.eye(breaths, k=-1, dtype=np.float32), np.eye(breaths, dtype=np.float32)
     last[0, 0] = 1
-    for n in range(1, RUN_BREATHS):
+    for n in range(1, breaths):
         gain = 1 / min(n + 1, _USUAL_BREATHS)
         usual[n] = (1 - gain) * usual[n - 1] + gain * usual[n]
     return last, usual
 
 
-_LAST, _USUAL = _memory()
+_LAST, _USUAL = memory(RUN_BREATHS)
 
 
 def _hidden(inputs: Array, weights: Array) -> Array:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ventsync.native._native import ffi
+from ventsync.native._native import ffi, lib
 from ventsync.native.core import Core
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable
+    from collections.abc import Iterable, Sequence
 
     from ventsync.portable.core.stream import Row
     from ventsync.portable.settings import Settings
@@ -22,6 +22,15 @@ class Description(NamedTuple):
     breath: NDArray[np.int16]
     bump_ticks: NDArray[np.int16]
     bumps: NDArray[np.int16]
+
+
+def stacked(parts: "Sequence[Description]") -> tuple[Description, NDArray[np.intp]]:
+    """Any number of breaths as one description, and the place of each bump's breath among them."""
+    breaths = np.array([part.breath for part in parts], np.int16).reshape(-1, lib.VS_SHAPE_INPUTS)
+    ticks = np.array([tick for part in parts for tick in part.bump_ticks], np.int16)
+    bumps = np.array([bump for part in parts for bump in part.bumps], np.int16)
+    owners = np.array([at for at, part in enumerate(parts) for _ in part.bump_ticks], np.intp)
+    return Description(breaths, ticks, bumps.reshape(-1, lib.VS_BUMP_INPUTS)), owners
 
 
 def _copied(cells: Any) -> NDArray[np.int16]:
