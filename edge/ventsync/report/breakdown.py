@@ -40,12 +40,11 @@ def groups(findings: Findings, clock: Clock) -> list[Group]:
         return []
     days = (starts + clock.day_offset_s) // 86400
     modes, mode_names = _modes(findings)
-    # An event belongs to the breath that it falls in.
     owned = {}
     sources = {findings.method: findings.main_events, "elastance": findings.events_of("elastance")}
     for method, events in sources.items():
         events = {name: events[name] for name in ("time_s", "type", "counted")}
-        owned[method] = events, np.maximum(np.searchsorted(starts, events["time_s"] + 2e-3) - 1, 0)
+        owned[method] = events, np.maximum(findings.owners(events["time_s"]), 0)
 
     def group(day: str, mode: str, chosen: NDArray[np.bool_], total: bool = False) -> Group:
         breaths = where(findings.breaths, chosen)

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from ventsync.report.episode_spans import merged
 from ventsync.report.findings import Findings
 from ventsync.report.overview import worst_episode
-from ventsync.report.track import WINDOW_S
+from ventsync.report.track import WINDOW_S, covering
 
 # One window in this many is kept whatever it holds, so that missed events can be looked for.
 SAMPLE_EVERY = 15
@@ -21,13 +22,13 @@ def by_interest(findings: Findings, windows: Sequence[int]) -> list[int]:
     """
     lead_s = findings.settings["alarm.window_s"] + findings.settings["alarm.delay_s"]
     worst = worst_episode(findings)
-    first = list(_covering(worst.busiest_s - lead_s, worst.busiest_s + 60)) if worst else []
+    first = list(covering(worst.busiest_s - lead_s, worst.busiest_s + 60)) if worst else []
     first.sort(key=lambda window: abs((window + 0.5) * WINDOW_S - worst.busiest_s) if worst else 0)
     onsets = [
         window
         for alarm in findings.alarms
         if not alarm.technical
-        for window in _covering(alarm.start_s - lead_s, alarm.start_s)
+        for window in covering(alarm.start_s - lead_s, alarm.start_s)
     ]
     events = findings.main_events
     counts = Counter((events["time_s"][events["counted"] > 0] // WINDOW_S).astype(int).tolist())
@@ -38,10 +39,6 @@ def by_interest(findings: Findings, windows: Sequence[int]) -> list[int]:
     return [window for window in order if window in held]
 
 
-def _covering(start_s: float, end_s: float) -> range:
-    return range(int(start_s // WINDOW_S), int(end_s // WINDOW_S) + 1)
-
-
 def _spread(windows: Sequence[int]) -> list[int]:
     """Reordered so that any number taken from the front lie evenly over the whole."""
     golden_turns = np.arange(len(windows)) * 0.6180339887498949 % 1
@@ -50,10 +47,5 @@ def _spread(windows: Sequence[int]) -> list[int]:
 
 def stretches(windows: Iterable[int], findings: Findings) -> list[tuple[float, float]]:
     """Neighbouring windows joined, as (start_s, end_s) within the period."""
-    joined: list[tuple[float, float]] = []
-    for window in sorted(windows):
-        start_s = window * WINDOW_S
-        if joined and joined[-1][1] == start_s:
-            start_s = joined.pop()[0]
-        joined.append((start_s, (window + 1) * WINDOW_S))
+    joined = merged((window * WINDOW_S, (window + 1) * WINDOW_S) for window in windows)
     return [(max(a, findings.start_s), min(b, findings.end_s)) for a, b in joined]

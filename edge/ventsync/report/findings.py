@@ -114,7 +114,7 @@ class Findings:
         if self.method == "ventsync":  # which has left them out already
             return events
         usable = np.append(self.breaths["usable"], 1.0)  # the last stands for an earlier breath
-        owners = np.searchsorted(self.breaths["start_s"], events["time_s"] + 2e-3) - 1
+        owners = self.owners(events["time_s"])
         return with_column(events, "counted", events["counted"] * (usable[owners] > 0))
 
     @cached_property
@@ -123,6 +123,13 @@ class Findings:
         whole_s = np.nan_to_num(self.breaths["ti_s"]) + np.nan_to_num(self.breaths["te_s"])
         lasted_s: Floats = np.maximum(whole_s - np.nan_to_num(self.breaths["missing_s"]), 0)
         return lasted_s
+
+    def owners(self, times_s: Floats) -> NDArray[np.intp]:
+        """The place of the breath in which each time falls, or -1 before the first.
+
+        Times are logged to the millisecond, so an event may stand just before its own breath.
+        """
+        return np.searchsorted(self.breaths["start_s"], times_s + 2e-3) - 1
 
     def events_of(self, method: str) -> Columns:
         return where(self.events, self.events["method"] == method)

@@ -9,7 +9,7 @@ from ventsync.portable.results import INDEX_TYPES, TIMING_TYPES
 from ventsync.report.changes import Change
 from ventsync.report.columns import median, where
 from ventsync.report.findings import Findings
-from ventsync.report.overview import Overview
+from ventsync.report.overview import Overview, thickest_s
 
 # A type that raises no alarm is still told, where it is found this often for each breath.
 FREQUENT = 0.1
@@ -67,11 +67,10 @@ def headline(findings: Findings, summary: Overview, changes: list[Change]) -> He
 def _finding(findings: Findings, name: str) -> Finding:
     events = where(findings.main_events, findings.main_events["type"] == name)
     starts_s, times_s = findings.breaths["start_s"], events["time_s"]
-    owners = np.maximum(np.searchsorted(starts_s, times_s + 2e-3) - 1, 0)
+    owners = np.maximum(findings.owners(times_s), 0)
     counts = np.bincount(owners, minlength=len(starts_s))
     judged = (findings.breaths["usable"] > 0) | (counts > 0)
     onset, earlier = _onset(counts[judged])
-    near = np.searchsorted(times_s, times_s + 15) - np.searchsorted(times_s, times_s - 15)
     return Finding(
         name,
         len(times_s),
@@ -80,7 +79,7 @@ def _finding(findings: Findings, name: str) -> Finding:
         median(findings.breaths["tvi_ml"][owners]),
         None if onset is None else float(starts_s[judged][onset]),
         earlier,
-        float(times_s[near.argmax()]),
+        thickest_s(times_s),
     )
 
 

@@ -9,6 +9,7 @@ from ventsync.portable.results import ASYNCHRONOUS_BREATH, INEFFECTIVE_EFFORT, N
 from ventsync.report.columns import Columns, median, where
 from ventsync.report.episode_spans import merged
 from ventsync.report.findings import Findings
+from ventsync.report.packing import Floats
 
 
 @dataclass(frozen=True)
@@ -58,13 +59,16 @@ def episode(findings: Findings, start_s: float, end_s: float, alarmed: bool) -> 
     from_s = start_s - (findings.settings["alarm.window_s"] if alarmed else 0)
     events = _between(findings.main_events, from_s, end_s)
     events = where(events, events["counted"] > 0)
-    dominant, busiest_s = _commonest(Counter(events["type"].tolist())), start_s
-    if dominant:
-        times = events["time_s"][events["type"] == dominant]
-        near = np.searchsorted(times, times + 15) - np.searchsorted(times, times - 15)
-        busiest_s = float(times[near.argmax()])
+    dominant = _commonest(Counter(events["type"].tolist()))
+    busiest_s = thickest_s(events["time_s"][events["type"] == dominant]) if dominant else start_s
     peak = np.fmax.reduce(_between(findings.index, start_s, end_s)["ai_percent"], initial=NAN)
     return Episode(start_s, end_s, alarmed, float(peak), dominant, busiest_s)
+
+
+def thickest_s(times_s: Floats) -> float:
+    """The one of these sorted times that has most others within 15 s."""
+    near = np.searchsorted(times_s, times_s + 15) - np.searchsorted(times_s, times_s - 15)
+    return float(times_s[near.argmax()])
 
 
 def _commonest(counts: Counter[str]) -> str:

@@ -50,7 +50,7 @@ def _range(values: Floats, step: float, least: float = 0.0) -> tuple[float, floa
 def _measured(findings: Findings, method: str, column: str) -> tuple[Columns, NDArray[np.bool_]]:
     """The breaths that the method judged and measured, and which of them it flagged."""
     breaths = findings.breaths
-    owners = np.searchsorted(breaths["start_s"], findings.events_of(method)["time_s"] + 2e-3) - 1
+    owners = findings.owners(findings.events_of(method)["time_s"])
     flagged = np.isin(np.arange(len(breaths["start_s"])), owners)
     kept = breaths["whole"] & np.isfinite(breaths[column])
     return where(breaths, kept), flagged[kept]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ventsync.portable.errors import InputError
 from ventsync.read.signature import SECONDS, signature
-from ventsync.report.track import WINDOW_S, Track
+from ventsync.report.track import Track, covering
 
 
 class Stop(NamedTuple):
@@ -55,8 +55,4 @@ def random_stretches(waveform: Track, count: int, length_s: int, seed: int) -> l
 
 
 def windows_of(stops: Iterable[Stop]) -> set[int]:
-    return {
-        window
-        for stop in stops
-        for window in range(int(stop.start_s // WINDOW_S), int(stop.end_s // WINDOW_S) + 1)
-    }
+    return {window for stop in stops for window in covering(stop.start_s, stop.end_s)}

@@ -34,7 +34,6 @@ class Track:
         self.steps = steps
         self.blocks: list[Block] = []
         self.size = 0
-        self.fastest_hz = 0.0
         self._period_s = (start_s, end_s)
         self._run: list[Floats] = []
         self._run_start_s = 0.0
@@ -47,7 +46,6 @@ class Track:
             math.ceil(min(max((edge_s - start_s) * rate_hz - 1e-6, 0), values.shape[1]))
             for edge_s in self._period_s
         )
-        self.fastest_hz = max(self.fastest_hz, rate_hz)
         while first < last:
             time_s = start_s + first / rate_hz
             window = _window_of(time_s)
@@ -103,6 +101,10 @@ class Track:
             pieces.append(rows[:, (times >= start_s) & (times <= end_s)])
             reached_s = block.end_s
         return np.concatenate(pieces, axis=1)
+
+
+def covering(start_s: float, end_s: float) -> range:
+    return range(int(start_s // WINDOW_S), int(end_s // WINDOW_S) + 1)
 
 
 def in_windows(times_s: Floats, windows: Collection[int]) -> NDArray[np.bool_]:
