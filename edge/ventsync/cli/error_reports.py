@@ -17,7 +17,7 @@ from ventsync.report.page import render
 from ventsync.report.sources import from_files
 from ventsync.report.stops import Stop
 from ventsync.report.wording import KINDS
-from ventsync.write.atomic import replacing
+from ventsync.write.atomic import write_text
 from ventsync.write.results_folder import refuse_to_clobber
 
 if TYPE_CHECKING:
@@ -61,8 +61,7 @@ def _write_report(
         Stop(place.time_s, place.time_s, _words(place), getattr(place, "method", ""))
         for place in places
     ]
-    with replacing(path) as file:
-        file.write(render(contents).encode())
+    write_text(path, render(contents))
 
 
 def write_reports(

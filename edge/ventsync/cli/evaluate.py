@@ -27,6 +27,7 @@ from ventsync.native.engine import resolve_engine
 from ventsync.portable.core.weights import SETTING, open_weights
 from ventsync.portable.errors import SettingError, VentsyncError
 from ventsync.portable.results import ASYNCHRONOUS_BREATH, EVENT_TYPES, METHODS
+from ventsync.simulate.scenario import check_range
 from ventsync.write.atomic import write_text
 
 if TYPE_CHECKING:
@@ -141,13 +142,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _check(args: argparse.Namespace) -> None:
-    for flag, value, lowest, highest in (
-        ("--tolerance-s", args.tolerance_s, 0, MAX_TOLERANCE_S),
-        ("--cohort", args.cohort, 1, MAX_PATIENTS),
-        ("--minutes", args.minutes, 0.5, MAX_MINUTES),
-    ):
-        if value is not None and not lowest <= value <= highest:
-            raise SettingError(f"{flag} must be from {lowest} to {highest}, not {value}")
+    check_range("--tolerance-s", args.tolerance_s, 0, MAX_TOLERANCE_S)
+    if args.cohort is not None:
+        check_range("--cohort", args.cohort, 1, MAX_PATIENTS)
+    check_range("--minutes", args.minutes, 0.5, MAX_MINUTES)
     if not (args.files or args.cohort):
         raise VentsyncError("name recordings to score, or try simulated ones with --cohort 20")
     check_truth_flags(args)

@@ -23,8 +23,9 @@ from ventsync.evaluate.scoring import Score
 from ventsync.log.tables import summary_text
 from ventsync.native.engine import resolve_engine
 from ventsync.portable.core.weights import MAGIC, SETTING, file_bytes, open_weights
-from ventsync.portable.errors import SettingError, VentsyncError
+from ventsync.portable.errors import VentsyncError
 from ventsync.portable.results import ASYNCHRONOUS_BREATH
+from ventsync.simulate.scenario import check_range
 from ventsync.write.atomic import replacing
 
 if TYPE_CHECKING:
@@ -79,12 +80,8 @@ def _check(args: argparse.Namespace) -> None:
     require("autograd")
     resolve_engine("c")
     check_truth_flags(args)
-    for flag, value, low, high in (
-        ("--steps", args.steps, 10, 100_000),
-        ("--simulated", args.simulated, 3, 5000),
-    ):
-        if not low <= value <= high:
-            raise SettingError(f"{flag} must be from {low} to {high}, not {value}")
+    check_range("--steps", args.steps, 10, 100_000)
+    check_range("--simulated", args.simulated, 3, 5000)
     named = {path.resolve() for path in args.files}
     if len(named) < len(args.files):
         raise VentsyncError("a recording is named twice, and could be both learned and tested on")
