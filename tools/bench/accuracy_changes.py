@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import replace
 
 from tools.bench.page import Findings
+from ventsync.analysis import updates_of
 from ventsync.native.engine import new_pipeline
 from ventsync.portable.errors import SettingError
 from ventsync.report import findings as report
@@ -21,11 +22,9 @@ WITHIN_S = 60
 
 def analysed(scenario: Scenario) -> report.Findings:
     """The ventilator's settings are withheld."""
-    pipeline, contents = new_pipeline({}), Contents()
-    for chunk in chunks(scenario):
-        for item in chunk.items():
-            contents.add_update(pipeline.feed(item))
-    contents.add_update(pipeline.finish())
+    items, contents = (item for chunk in chunks(scenario) for item in chunk.items()), Contents()
+    for update in updates_of(new_pipeline({}), items):
+        contents.add_update(update)
     return contents.findings()
 
 

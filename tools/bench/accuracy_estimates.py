@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tools.bench import DATA
-from tools.bench.page import Findings, UnavailableError
+from tools.bench.accuracy_real import recordings
+from tools.bench.page import Findings
 from tools.training.textbook import textbook_patient
 from ventsync import Breath, analyze_arrays
 from ventsync.evaluate.efforts import CHEST_WALL_CMH2O_L, Signal
@@ -101,9 +101,9 @@ def errors_of(r: Recording, lung: tuple[float, float] | None = None) -> Errors:
     return errors
 
 
-def _cells(recordings: Iterable[Errors]) -> list[str]:
+def _cells(group: Iterable[Errors]) -> list[str]:
     pooled: Errors = defaultdict(list)
-    for errors in recordings:
+    for errors in group:
         for name, values in errors.items():
             pooled[name] += [abs(value) for value in values if value == value]
     return [
@@ -121,9 +121,8 @@ def _simulated(chunk: Chunk, leak_lpm: float | None = None) -> Errors:
 
 def read_real(name: str) -> Recording:
     """A bench recording, or one with Pes, whose columns the data's README gives."""
-    if not (DATA / name).exists():
-        raise UnavailableError(f"no {name} under {DATA}; set VENTSYNC_DATA")
-    table = np.genfromtxt(DATA / name, delimiter=",", names=True)
+    (path,) = recordings(name)
+    table = np.genfromtxt(path, delimiter=",", names=True)
     columns = {key.partition("_")[0]: table[key] for key in table.dtype.names or ()}
     rate_hz = (len(table) - 1) / (columns["time"][-1] - columns["time"][0])
     if "pmus" in columns:
@@ -165,7 +164,7 @@ def estimates(args: Namespace, findings: Findings) -> None:
     findings.table(
         "estimates",
         ["", *ESTIMATES.values()],
-        [[name, *_cells(recordings)] for name, recordings in groups.items()],
+        [[name, *_cells(group)] for name, group in groups.items()],
         f"Error in percent: the median over breaths, and the 90th percentile in brackets. Each "
         f"simulator has {len(seeds)} patients from seed {args.first_seed:,}.",
     )

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from tools.bench import DATA
-from tools.bench.page import Findings, UnavailableError
+from tools.bench.accuracy_real import recordings
+from tools.bench.page import Findings
 from ventsync import analyze_file, load_settings
 from ventsync.analysis import gather, updates_of
 from ventsync.cli.batch import run_tasks
@@ -52,9 +52,7 @@ def _indices(path: Path, candidates: list[dict[str, Any]], report: Progress) -> 
 
 
 def choices(args: Namespace, findings: Findings) -> None:
-    paths = sorted(DATA.glob("pb840/icu/icu-*.csv"))
-    if not paths:
-        raise UnavailableError(f"no pb840/icu under {DATA}; set VENTSYNC_DATA")
+    paths = recordings("pb840/icu/icu-*.csv")
     candidates: list[dict[str, Any]] = [{}]
     candidates += [load_settings(preset) | more for preset, more in _VARIANTS]
     names = [dict.fromkeys(_TYPES, "the defaults")] + [

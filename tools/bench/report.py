@@ -1,6 +1,5 @@
 """How long a report takes to build and to open, and how large it is: `make bench-report`."""
 
-import os
 import resource
 import statistics
 import subprocess
@@ -12,9 +11,9 @@ from pathlib import Path
 from playwright.sync_api import Browser
 
 from tests.chromium import chromium
+from tools.bench import DATA
 
 RUNS = 3
-DATA = Path(os.environ.get("VENTSYNC_DATA", Path(__file__).parents[3] / "shared" / "data"))
 
 
 def ventsync(*args: object) -> float:
