@@ -1,4 +1,3 @@
-import csv
 import json
 import os
 import pty
@@ -12,6 +11,7 @@ import time
 
 import pytest
 
+from tests.analyze.commands import rows, runner
 from tests.analyze.waves import breath, missed_effort, pb_text
 from ventsync.cli.main import main
 
@@ -29,18 +29,7 @@ def here(tmp_path, monkeypatch):
 
 @pytest.fixture
 def analyze(capsys):
-    def run(line, status=0):
-        assert main(["analyze", *line.split()]) == status
-        captured = capsys.readouterr()
-        assert "internal error" not in captured.err
-        return captured
-
-    return run
-
-
-def rows(path):
-    with open(path, newline="") as file:
-        return list(csv.DictReader(file))
+    return runner(capsys, "analyze")
 
 
 def contents(folder):

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
+from tests.analyze.commands import runner
 from tests.analyze.waves import breath, bumped, pb_text
-from ventsync.cli.main import main
 
 
 @pytest.fixture(autouse=True)
@@ -23,14 +23,7 @@ def here(tmp_path, monkeypatch):
 
 @pytest.fixture
 def evaluate(capsys):
-    def run(line, status=0):
-        capsys.readouterr()
-        assert main(["evaluate", "--jobs", "1", *line.split()]) == status
-        captured = capsys.readouterr()
-        assert "internal error" not in captured.err
-        return captured
-
-    return run
+    return runner(capsys, "evaluate", "--jobs", "1")
 
 
 def row_of(printed, method, kind="ineffective_effort"):

@@ -1,6 +1,5 @@
 """Many recordings, two raters, and labels in other people's forms."""
 
-import csv
 import json
 import shutil
 from collections import Counter
@@ -9,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.analyze.commands import rows
 from tests.analyze.waves import breath, pb_text, signals
 from tests.evaluate.bench import row_of
 from ventsync.cli.main import main
@@ -22,10 +22,6 @@ EFFORTS = [3, 8, 13, 18]
 
 def counts(printed, method="chen", kind="ineffective_effort"):
     return [row_of(printed, method, kind)[name] for name in ("tp", "fp", "fn", "tn")]
-
-
-def rows(path):
-    return list(csv.DictReader(Path(path).read_text().splitlines()))
 
 
 def efforts_in(breaths, columns="", cells=""):

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from tests.analyze.commands import rows
 from tests.report.made_up import data_of
 from ventsync.cli.main import main
 
@@ -22,10 +23,6 @@ def shell(commands):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
-
-
-def rows(path):
-    return list(csv.DictReader(Path(path).read_text().splitlines()))
 
 
 def page_data(path):
