@@ -111,6 +111,18 @@ def test_a_card_that_hangs_drops_no_byte_and_is_reported(disk, start, monkeypatc
     assert_whole(rig.recordings()[0], 60)
 
 
+def test_a_card_that_hangs_on_the_last_recording_is_reported(disk, start, monkeypatch):
+    monkeypatch.setattr(writer, "STALLED_AFTER_S", 0.2)
+    monkeypatch.setattr(writer, "end_open_alarms", lambda log_dir: disk.answers.wait())
+    disk.answers.clear()
+    rig = start()
+    rig.breathe(5)
+    rig.until(lambda: "log_failing" in rig.state.conditions)
+    disk.answers.set()
+    rig.until(lambda: not rig.state.conditions)
+    assert_whole(rig.recordings()[0], 5)
+
+
 @pytest.mark.parametrize(("fault", "number"), [("error", errno.EROFS), ("sync_error", errno.EIO)])
 def test_a_card_that_fails_for_a_while_loses_nothing(disk, start, fault, number):
     rig = start()

@@ -136,6 +136,7 @@ class LogWriter:
 
     def _run(self) -> None:
         if not self._error:  # or the log may be another monitor's
+            self._busy_since_s = time.monotonic()
             end_open_alarms(self.log_dir)
         sync_due_s = 0.0
         while True:
