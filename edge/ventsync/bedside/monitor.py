@@ -12,7 +12,7 @@ from ventsync.bedside.recorder import Recorder
 from ventsync.bedside.state import State
 from ventsync.log.causes import describe
 from ventsync.log.clock import WallClock
-from ventsync.log.waveform import Item
+from ventsync.log.waveform import Item, without_leading_gaps
 from ventsync.log.writer import LogWriter
 from ventsync.portable.alarm import catalog, link
 from ventsync.portable.alarm.annunciator import (
@@ -25,7 +25,7 @@ from ventsync.portable.alarm.annunciator import (
 from ventsync.portable.alarm.button import LONG_PRESS, PRESS
 from ventsync.portable.results import NAN, AlarmChange, Update
 from ventsync.portable.settings import ANALYSIS
-from ventsync.portable.stream import Gap, Samples, VentSetting
+from ventsync.portable.stream import Samples, VentSetting
 
 TICK_S = 0.25  # as often as the drivers ask to be called
 STATE_EVERY_S = 1.0
@@ -153,12 +153,10 @@ class Monitor:
             self._owes_settings = False
             others = [item for item in items if not isinstance(item, VentSetting)]
             items = [*self._vent_settings.values(), *others]
-        begun = self.recorder.has_samples or not self._feed.is_live
+        if self._feed.is_live and not self.recorder.has_samples:
+            items = without_leading_gaps(items)
         for item in items:
-            begun = begun or isinstance(item, Samples)
-            # Time starts at the first sample, so no gap comes before it.
-            if begun or not isinstance(item, Gap):
-                self._analyse(item, now_s)
+            self._analyse(item, now_s)
         if has_samples:
             self._samples_s, self._samples_port = now_s, self._feed.port
             if not self._analysis_failure:
@@ -173,8 +171,7 @@ class Monitor:
         if self._analysis_failure and now_s >= self._analysis_retry_s:
             return "error"
         silence_s = now_s - max(self._samples_s or 0.0, self._opened_s)
-        is_long = silence_s > self._settings["log.new_recording_after_s"]
-        if is_long:
+        if silence_s > self._settings["log.new_recording_after_s"]:
             return "long_loss_of_data"
         return "another_counter" if self._feed.is_another_patient else ""
 

@@ -57,6 +57,17 @@ def cut(samples: Samples, begin: int, end: int) -> Samples:
     return Samples(samples.rate_hz, flow, pressure, marks)
 
 
+def without_leading_gaps(items: list[Item]) -> list[Item]:
+    """A recording's time starts at its first sample, so no gap comes before that."""
+    kept: list[Item] = []
+    begun = False
+    for item in items:
+        begun = begun or (isinstance(item, Samples) and len(item.flow_lpm) > 0)
+        if begun or not isinstance(item, Gap):
+            kept.append(item)
+    return kept
+
+
 class _Timeline:
     """Signal time, counted in samples since the last change so that no rounding piles up."""
 

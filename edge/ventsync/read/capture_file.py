@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING
 
 from ventsync.log.capture import FORMAT_VERSION, MAX_BYTES
 from ventsync.log.layout import CAPTURE_MAGIC
+from ventsync.log.waveform import without_leading_gaps
 from ventsync.native.engine import new_parser
 from ventsync.portable.alarm.link import LinkWatch
 from ventsync.portable.errors import InputError, SettingError
-from ventsync.portable.stream import Gap, Samples
+from ventsync.portable.stream import Samples
 from ventsync.portable.ventilators.driver import Driver
 from ventsync.portable.ventilators.registry import new_driver, new_settings_driver
 from ventsync.read.options import InputOptions
@@ -177,15 +178,9 @@ class CaptureReader(Reader):
         return self._begin(items) if samples_s is None else items
 
     def _begin(self, items: list[Item]) -> list[Item]:
-        """Time starts at the first sample, so no gap comes before it."""
-        kept: list[Item] = []
-        signal_s = 0.0
-        for item in items:
-            if isinstance(item, Samples):
-                signal_s += len(item.flow_lpm) / item.rate_hz
-            if signal_s or not isinstance(item, Gap):
-                kept.append(item)
+        runs = [item for item in items if isinstance(item, Samples)]
+        signal_s = sum(len(run.flow_lpm) / run.rate_hz for run in runs)
         if signal_s and self._clock:
             clock, clock_s = self._clock
             self.start_clock = clock + timedelta(seconds=self._now_s - signal_s - clock_s)
-        return kept
+        return without_leading_gaps(items)
