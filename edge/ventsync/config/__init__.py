@@ -7,14 +7,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ventsync.config.ward import WARD
+from ventsync.config.ward import WARD, Table
 from ventsync.portable.core.weights import SETTING, hold_weights
 from ventsync.portable.errors import SettingError
 from ventsync.portable.settings import ANALYSIS, checked, resolve
 from ventsync.portable.ventilators.registry import NAMES
 
 Settings = dict[str, Any]
-Table = dict[str, tuple[Any, ...]]
 
 BOOT_FILE = Path("/boot/firmware/ventsync.toml")
 MAX_FILE_BYTES = 1 << 16

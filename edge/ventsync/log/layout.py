@@ -57,7 +57,3 @@ def numbered_folders(log_dir: Path) -> list[tuple[int, Path]]:
 def waveform_files(folder: Path) -> list[tuple[int, Path]]:
     """The hour and the path of each waveform file, in order."""
     return _numbered(folder, _WAVEFORM)
-
-
-def is_recording_name(name: str) -> bool:
-    return _FOLDER.fullmatch(name) is not None

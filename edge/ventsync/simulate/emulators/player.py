@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
+from ventsync.log.waveform import Item
 from ventsync.portable.errors import InputError
-from ventsync.portable.stream import BREATH_START, Gap, Samples, VentSetting
+from ventsync.portable.stream import BREATH_START, Gap, VentSetting
 from ventsync.simulate.emulators.emulator import Emulator
 
-Item = Samples | Gap | VentSetting
 ROUNDING_S = 1e-6
 
 

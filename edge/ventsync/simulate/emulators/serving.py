@@ -6,9 +6,10 @@ import os
 import time
 from collections.abc import Callable, Iterable
 
+from ventsync.log.waveform import Item
 from ventsync.portable.errors import SettingError
 from ventsync.simulate.emulators.models import new_emulator
-from ventsync.simulate.emulators.player import Item, Player
+from ventsync.simulate.emulators.player import Player
 from ventsync.simulate.emulators.puritan_bennett import SettingsPort, WaveformPort
 
 TICK_S = 0.01
