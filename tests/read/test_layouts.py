@@ -164,7 +164,25 @@ PHASES = {
 @pytest.mark.parametrize("form", PHASES)
 def test_starts_from_a_counter_or_sparse_marks(read, blocks, form):
     content = "time,flow,pressure,b\n" + rows(lambda n: f"{{0}},{{1}},{{2}},{PHASES[form](n)}\n")
-    assert read(content, phase_column="b").entries == MARKED
+    result = read(content, phase_column="b")
+    assert (result.entries, result.source.notes) == (MARKED, [])
+
+
+@pytest.mark.parametrize("rows_marked", [1, 80])
+def test_a_mistyped_phase_costs_one_breath_and_is_noted(read, blocks, rows_marked):
+    wave = breathing(30)
+    labels = ["exp" * (rows_marked > 1)] * len(wave.flow)
+    for start in wave.starts:
+        labels[start : start + rows_marked] = ["insp"] * rows_marked
+    start = wave.starts[3]
+    labels[start : start + rows_marked] = ["inps"] * rows_marked
+    wave.flow[start + 1] += 5  # so that the slip has the highest mean flow
+    lines = table(wave).splitlines()
+    content = "".join(f"{line},{label}\n" for line, label in zip(lines, ["b", *labels]))
+    result = read(content, phase_column="b")
+    assert result.entries.count(("start", -1)) == len(wave.starts) - 1
+    (note,) = result.source.notes
+    assert "stray label" in note
 
 
 @pytest.mark.parametrize(("count", "error_s"), [(2, -8.5), (40, -8.5), (5, 60)])

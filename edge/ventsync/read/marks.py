@@ -6,6 +6,7 @@ from array import array
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ventsync.portable.stream import BREATH_START, NO_NUMBER
 from ventsync.read.channels import Floats
@@ -17,9 +18,11 @@ NUMBER_COLUMN = "vent_breath"
 _MAX_PHASES = 8
 _MIN_PHASE_ROWS = 5
 _MAX_MARK_ROWS = 4
+_MIN_REPEATS = 4  # of a label, before another that comes once is taken for a slip
 _EMPTY = -1.0  # no label reads as this
 
 Starts = Callable[[Floats], Floats]
+Note = Callable[[str], None]
 
 
 class _Changes:
@@ -42,18 +45,34 @@ class _Changes:
         return starts
 
 
-def _sparse(words: Floats, following: Floats, idle: float) -> Starts | None:
+def _recurs(occasions: NDArray[np.intp]) -> NDArray[np.bool_]:
+    return np.asarray((occasions > 1) | (occasions.max() < _MIN_REPEATS))
+
+
+def _noting_strays(starts: Starts, usual: Floats, note: Note) -> Starts:
+    def noting(labels: Floats) -> Floats:
+        if not np.isin(labels[~np.isnan(labels)], usual).all():
+            note("the phase column holds a stray label, so a breath may be missed or split")
+        return starts(labels)
+
+    return noting
+
+
+def _sparse(words: Floats, following: Floats, idle: float, note: Note) -> Starts | None:
     """Marks on single rows: a word for each kind of event, or a new number for each breath."""
     kinds, which = np.unique(words, return_inverse=True)
     if len(kinds) == len(words) > 2:
         counter = _Changes(None, None, np.nan)
         return lambda labels: counter(np.where(labels == idle, np.nan, labels))
     sums = np.bincount(which, following)
+    if sums.max() <= 0:
+        return None
     word = _Changes(None, kinds[sums.argmax()], idle)
-    return (lambda labels: word(np.nan_to_num(labels, nan=_EMPTY))) if sums.max() > 0 else None
+    usual = np.append(kinds[_recurs(np.bincount(which))], idle)
+    return _noting_strays(lambda labels: word(np.nan_to_num(labels, nan=_EMPTY)), usual, note)
 
 
-def find_starts(labels: Floats, flow: Floats) -> Starts | None:
+def find_starts(labels: Floats, flow: Floats, note: Note) -> Starts | None:
     """How to find breath starts in a column, going by its first rows, whatever its language.
 
     It may hold sparse marks, count the breaths, or name phases. Inspiration is then the phase with
@@ -66,7 +85,7 @@ def find_starts(labels: Floats, flow: Floats) -> Starts | None:
     if 0 < others <= min(_MAX_MARK_ROWS * len(marks), 0.15 * len(filled)):
         ahead = len(filled) // len(marks) // 6 + 1
         following = np.array([np.nansum(flow[row : row + ahead]) for row in marks])
-        return _sparse(filled[marks], following, idle)
+        return _sparse(filled[marks], following, idle, note)
     known = ~np.isnan(labels) & ~np.isnan(flow)
     phases, which, counts = np.unique(labels[known], return_inverse=True, return_counts=True)
     common = counts >= _MIN_PHASE_ROWS
@@ -77,9 +96,12 @@ def find_starts(labels: Floats, flow: Floats) -> Starts | None:
     once = np.count_nonzero(np.diff(which[common[which]])) < common.sum()
     if common.sum() > _MAX_PHASES or (once and abs(sums).sum() < 0.7 * abs(flow[known]).sum()):
         return _Changes(None, None, labels[known][0])
-    inspiration = phases[common][(sums / counts)[common].argmax()]
+    # One mistyped inspiration may have a higher mean flow than all the others together.
+    usual = common.copy()
+    usual[common] = _recurs(np.bincount(which[np.diff(which, prepend=-1) != 0])[common])
+    inspiration = phases[usual][(sums / counts)[usual].argmax()]
     # A breath under way at the first row began before it.
-    return _Changes(phases[common], inspiration, inspiration)
+    return _noting_strays(_Changes(phases[common], inspiration, inspiration), phases[usual], note)
 
 
 def marks_from(starts: Floats, numbers: Floats | None) -> array[int]:

@@ -192,7 +192,7 @@ class Table:
         if head is not None and asked:
             flow = (-1 if self._options.flow_sign == "negative" else 1) * head[:, 0]
             flow = np.diff(flow, prepend=flow[0]) if self.channels.from_volume else flow
-            starts = find_starts(head[:, at], flow)
+            starts = find_starts(head[:, at], flow, self._reader.note)
             self._marked = starts is not None
             if starts is None:
                 self._reader.note("the phase column shows no breaths, so it was not used")
