@@ -143,6 +143,15 @@ def test_labchart_blocks(read, times, decimal):
     assert result.source.start_clock == datetime(2025, 12, 9, 12)
 
 
+@pytest.mark.parametrize("spoilt", [0, 1])
+def test_a_labchart_block_without_its_clock_is_noted(read, spoilt):
+    blocks = [examples.labchart(WAVE, 46000.5 + s / 86400) for s in (0, 72)]
+    assert read("".join(blocks)).source.notes == []
+    blocks[spoilt] = blocks[spoilt].replace("ExcelDateTime", "ExcelDate")
+    (note,) = read("".join(blocks)).source.notes
+    assert "ExcelDateTime=" in note
+
+
 def test_labchart_in_volts_is_refused(refusal):
     assert "'V'" in refusal(examples.labchart(WAVE, units="cmH2O\t*"))
 

@@ -76,6 +76,8 @@ class LabChartReader(Reader):
                 raise InputError(f"the rate changes above line {self._line}; split the file there")
             items = checked(table.items(self._rows()), table.channels, self.note)
             for count, item in enumerate(items):
+                if count == 0 and not block_clock and (first_rate_hz or not self.start_clock):
+                    self.note("a block has no readable ExcelDateTime= line, and so no clock time")
                 if count == 0 and first_rate_hz is None:
                     first_rate_hz, self.start_clock = rate_hz, block_clock or self.start_clock
                 elif count == 0:
