@@ -1,20 +1,18 @@
 """Any wire capture either reads as a sound stream, or is refused with an InputError on one line."""
 
 import sys
-import tempfile
 from pathlib import Path
 
 import atheris
 from conversations import check
 
 with atheris.instrument_imports(include=["ventsync.read", "ventsync.portable.ventilators"]):
-    from ventsync.portable.errors import InputError
+    from reading import read_or_refuse
+
     from ventsync.portable.ventilators import auto, medibus, pb840, pb_settings, servo  # noqa: F401
     from ventsync.read import capture_file  # noqa: F401
     from ventsync.read.options import InputOptions
-    from ventsync.read.source import open_source
 
-FOLDER = tempfile.TemporaryDirectory()
 BREATH = (b"BS, S:1,\n" + b"3.14, 11.41\n" * 5 + b"BE\n").hex(" ")
 RUN = f"""1 0 start 2030-01-01T12:00:00+00:00
 1 1 open auto probe=1 baud=0 parity=
@@ -32,13 +30,7 @@ def seeds() -> list[bytes]:
 
 
 def one_input(data: bytes) -> None:
-    path = Path(FOLDER.name, "input")
-    path.write_bytes(data)
-    try:
-        for item in open_source(path, InputOptions(input_format="capture")).items():
-            check(item)
-    except InputError as error:
-        assert str(error).isprintable(), error
+    read_or_refuse(data, InputOptions(input_format="capture"), check=check)
 
 
 if __name__ == "__main__":

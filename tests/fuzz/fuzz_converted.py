@@ -6,18 +6,17 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["ventsync"]):
-    from ventsync.portable.errors import InputError
+    from reading import FOLDER, read_or_refuse
+
+    from ventsync.read import csv_file  # noqa: F401
     from ventsync.read.converted import (  # noqa: F401
         matlab_file,
         parquet_file,
         wfdb_file,
         workbook_file,
     )
-    from ventsync.read.source import open_source
 
 sys.path.insert(0, ".")
-from tests.fuzz.fuzz_files import FOLDER, check
-
 Path(FOLDER.name, "a.dat").write_bytes(bytes(range(256)) * 4)
 
 
@@ -29,13 +28,7 @@ def seeds() -> list[bytes]:
 
 
 def one_input(data: bytes) -> None:
-    path = Path(FOLDER.name, "a.hea")
-    path.write_bytes(data)
-    try:
-        for item in open_source(path).items():
-            check(item)
-    except InputError as error:
-        assert str(error).isprintable(), error
+    read_or_refuse(data, name="a.hea")
 
 
 if __name__ == "__main__":

@@ -2,25 +2,22 @@
 
 import gzip
 import io
-import math
 import sys
-import tempfile
 import warnings
 from pathlib import Path
 
 import atheris
 
 with atheris.instrument_imports(include=["ventsync"]):
-    from ventsync.portable.errors import InputError
-    from ventsync.portable.stream import MAX_RATE_HZ, MIN_RATE_HZ, Gap, Samples
+    from reading import FOLDER, read_or_refuse
+
+    from ventsync.portable.stream import Gap
     from ventsync.read import csv_file, edf_file, labchart_file, servo_file  # noqa: F401
     from ventsync.read.options import InputOptions
-    from ventsync.read.source import open_source
 
 sys.path.insert(0, ".")
 from tests.read import examples
 
-FOLDER = tempfile.TemporaryDirectory()
 PRESSURES = Path(FOLDER.name, "pressures")
 PRESSURES.write_text(examples.vscapture(examples.breathing(2.4, 25).pressure))
 OPTIONS = [
@@ -59,26 +56,8 @@ def seeds() -> list[bytes]:
 
 
 def one_input(data: bytes) -> None:
-    path = Path(FOLDER.name, "input")
-    path.write_bytes(data)
     for options in {InputOptions(), OPTIONS[len(data) % len(OPTIONS)]}:
-        try:
-            for item in open_source(path, options).items():
-                check(item)
-        except InputError as error:
-            assert str(error).isprintable(), error
-
-
-def check(item: object) -> None:
-    if isinstance(item, Gap):
-        assert 0 <= item.duration_s < 1e8
-    elif isinstance(item, Samples):
-        assert MIN_RATE_HZ <= item.rate_hz <= MAX_RATE_HZ
-        assert len(item.flow_lpm) == len(item.pressure_cmh2o)
-        assert not any(map(math.isinf, item.flow_lpm + item.pressure_cmh2o))
-        places = list(item.marks or ())[::3]
-        assert places == sorted(places)
-        assert all(0 <= place <= len(item.flow_lpm) for place in places)
+        read_or_refuse(data, options)
 
 
 if __name__ == "__main__":
