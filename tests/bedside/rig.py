@@ -26,6 +26,10 @@ BREATH_S = 4.0
 ALARM_SETTINGS = {"alarm.method": "ventilateview"}
 
 
+def settings(**given):
+    return resolve({key.replace("__", "."): value for key, value in given.items()}, config.TABLE)
+
+
 def breath(missed_effort=False):
     """Flow and pressure of four seconds at 50 Hz."""
     rows = [(60 * math.exp(-n / 25), 5 + 15 * (1 - math.exp(-n / 3))) for n in range(50)] + [

@@ -1,1 +1,1 @@
-from tests.read.fixtures import read, refusal  # noqa: F401
+from tests.read.fixtures import blocks, read, refusal  # noqa: F401

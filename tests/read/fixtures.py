@@ -5,8 +5,16 @@ import pytest
 from tests.read.streams import flat, only
 from ventsync.portable.errors import InputError
 from ventsync.portable.stream import Samples
+from ventsync.read import table_file, text
 from ventsync.read.options import InputOptions
 from ventsync.read.source import open_source
+
+
+@pytest.fixture(params=["one block", "many blocks"])
+def blocks(request, monkeypatch):
+    if request.param == "many blocks":
+        monkeypatch.setattr(text, "BLOCK_BYTES", 1001)
+        monkeypatch.setattr(table_file, "_FIRST_ROWS", 700)
 
 
 @pytest.fixture

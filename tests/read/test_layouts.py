@@ -7,7 +7,6 @@ from tests.read import examples
 from tests.read.examples import START, breathing, clock, table
 from tests.read.streams import LOST, flat
 from ventsync import analyze_file
-from ventsync.read import table_file, text
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -16,13 +15,6 @@ EXPECTED = flat([WAVE.samples(marked=False)])
 MARKED = [("start", -1) if entry[0] == "start" else entry for entry in flat([WAVE.samples()])]
 ROWS = [(n / 100, *pair) for n, pair in enumerate(zip(WAVE.flow, WAVE.pressure))]
 HEADER = "time,flow,pressure\n"
-
-
-@pytest.fixture(params=["one block", "many blocks"])
-def blocks(request, monkeypatch):
-    if request.param == "many blocks":
-        monkeypatch.setattr(text, "BLOCK_BYTES", 1001)
-        monkeypatch.setattr(table_file, "_FIRST_ROWS", 700)
 
 
 def values(result):

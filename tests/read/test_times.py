@@ -7,21 +7,16 @@ import pytest
 
 from tests.read.examples import START, breathing, clock, table
 from tests.read.streams import LOST, flat
-from ventsync.read import table_file, text
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("error::RuntimeWarning"),
+    pytest.mark.usefixtures("blocks"),
+]
 
 WAVE = breathing(30, 50)
 EXPECTED = flat([WAVE.samples(marked=False)])
 UNIX_S = START.replace(tzinfo=UTC).timestamp()
 ISO = "%Y-%m-%d %H:%M:%S.%f"
-
-
-@pytest.fixture(params=["one block", "many blocks"], autouse=True)
-def blocks(request, monkeypatch):
-    if request.param == "many blocks":
-        monkeypatch.setattr(text, "BLOCK_BYTES", 1001)
-        monkeypatch.setattr(table_file, "_FIRST_ROWS", 700)
 
 
 def jittered(most_s):

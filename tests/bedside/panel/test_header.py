@@ -5,14 +5,12 @@ import pytest
 pytest.importorskip("gpiod")
 
 from tests.bedside.fake_pi import FakeChip
-from tests.bedside.rig import wait_for
-from ventsync import config
+from tests.bedside.rig import settings, wait_for
 from ventsync.bedside.panel import header, oled
 from ventsync.bedside.panel.pi import PiBoard
 from ventsync.bedside.state import State
 from ventsync.cli.main import main
 from ventsync.portable.alarm.annunciator import Output
-from ventsync.portable.settings import resolve
 
 HDMI = {0: ("fef04500.i2c", "fef04500.i2c"), 1: ("fef09500.i2c", "fef09500.i2c")}
 DESIGNWARE = "Synopsys DesignWare I2C adapter"
@@ -71,10 +69,6 @@ def sysfs(tmp_path, monkeypatch):
         return root / "class/pwm"
 
     return make
-
-
-def settings(**given):
-    return resolve({key.replace("__", "."): value for key, value in given.items()}, config.TABLE)
 
 
 @pytest.mark.parametrize(

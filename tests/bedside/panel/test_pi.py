@@ -10,8 +10,7 @@ import pytest
 pytest.importorskip("gpiod")
 
 from tests.bedside.fake_pi import FakeChip
-from tests.bedside.rig import Cable, pb_text, wait_for
-from ventsync import config
+from tests.bedside.rig import Cable, pb_text, settings, wait_for
 from ventsync.bedside import selftest
 from ventsync.bedside.panel import oled, sounders
 from ventsync.bedside.panel.pi import PiBoard
@@ -19,7 +18,6 @@ from ventsync.bedside.port import Port
 from ventsync.bedside.state import State
 from ventsync.cli.main import main
 from ventsync.portable.alarm.annunciator import Output
-from ventsync.portable.settings import resolve
 
 CALM = State(link="ok", index_state="ok", ai_percent=3.0)
 
@@ -52,10 +50,6 @@ def bus(monkeypatch):
     monkeypatch.setattr("luma.core.interface.serial.i2c", lambda port, address: bus)
     monkeypatch.setattr(oled, "RETRY_S", 0.0)
     return bus
-
-
-def settings(**panel):
-    return resolve({key.replace("__", "."): value for key, value in panel.items()}, config.TABLE)
 
 
 def opened(**panel):
