@@ -42,6 +42,17 @@ def test_labels_of_a_report_on_several_files(evaluate, here):
     assert joined == row_of(evaluate(f"a.txt {flags}").out, "chen") and joined["tp"] == 4
 
 
+def test_a_bedside_recording_s_report_has_the_settings_of_its_scores(evaluate, here, cli):
+    (here / "own.toml").write_text("[chen]\nfdef_lpm = 1.5\n")
+    flags = "--replay a.txt --speed 1000 --board none --config own.toml --log-dir log"
+    assert cli("monitor", *flags.split()).returncode == 0
+    (recording,) = here.glob("log/0*")
+    printed = evaluate(f"{recording} --truth a.truth.csv --json --out out --reports").out
+    assert row_of(printed, "chen")["tp"] == 0
+    (page,) = here.glob("out/reports/*.html")
+    assert "chen.fdef_lpm = 1.5" not in page.read_text()
+
+
 def test_version_1_of_the_files_stays_and_is_documented(evaluate, here):
     evaluate("a.txt --sweep chen.fdef_lpm=1,3 --out out")
     measures = ["sensitivity", "specificity", "ppv", "npv", "f1"]

@@ -12,6 +12,7 @@ from ventsync.cli.summary_text import printable
 from ventsync.evaluate.cases import Case, FileCase
 from ventsync.evaluate.raters import Comparison, Disagreement
 from ventsync.evaluate.scoring import Mistake, Score
+from ventsync.portable.settings import resolve
 from ventsync.report.error_index import render_index
 from ventsync.report.page import render
 from ventsync.report.sources import from_files
@@ -56,7 +57,8 @@ def _write_report(
     path: Path,
     progress: Callable[[float], None],
 ) -> None:
-    contents = from_files([case.path, *case.later_parts], settings, case.options, progress=progress)
+    scored = resolve(settings)  # every one, so that a bedside recording brings none of its own
+    contents = from_files([case.path, *case.later_parts], scored, case.options, progress=progress)
     contents.stops = [
         Stop(place.time_s, place.time_s, _words(place), getattr(place, "method", ""))
         for place in places

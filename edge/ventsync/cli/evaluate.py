@@ -137,7 +137,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="write the best constants, and any other settings given, as a file for --config",
     )
-    add_settings_flags(parser)
+    add_settings_flags(parser, pooled=True)
     add_input_flags(parser)
 
 

@@ -71,7 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print the results as JSON")
     add_jobs_flag(parser)
     add_truth_flags(parser)
-    add_settings_flags(parser)
+    add_settings_flags(parser, pooled=True)
     add_input_flags(parser)
     parser.set_defaults(join=False)
 

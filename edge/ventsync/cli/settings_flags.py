@@ -15,11 +15,17 @@ if TYPE_CHECKING:
     from ventsync.portable.settings import Settings
 
 
-def add_settings_flags(parser: argparse.ArgumentParser) -> None:
+def add_settings_flags(parser: argparse.ArgumentParser, pooled: bool = False) -> None:
+    """A command that pools the results of many recordings needs one set of settings for all."""
+    recorded = (
+        "All recordings get the same settings, so those that a bedside recording was made with are "
+        "not used."
+        if pooled
+        else "A bedside recording is analysed with the settings that it was made with, unless "
+        "these flags change them."
+    )
     group = parser.add_argument_group(
-        "analysis",
-        "--set overrides --preset, which overrides --config. A bedside recording is analysed with "
-        "the settings that it was made with, unless these flags change them.",
+        "analysis", f"--set overrides --preset, which overrides --config. {recorded}"
     )
     add = group.add_argument
     add(
