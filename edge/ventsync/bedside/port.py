@@ -16,7 +16,7 @@ from ventsync.portable.ventilators.driver import Driver
 
 RETRY_S = 1.0
 FAREWELL_S = 1.0
-READ_BYTES = 1 << 16
+READ_BYTES = 1 << 14  # the heap would map a larger buffer anew for each read
 
 _PORT_ERRORS = (OSError, ValueError, termios.error)
 
