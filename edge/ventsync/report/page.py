@@ -16,7 +16,6 @@ from ventsync.portable.results import METHOD_TYPES
 from ventsync.portable.version import VERSION
 from ventsync.report import bundle, drawings, papers, wording
 from ventsync.report.breakdown import groups
-from ventsync.report.bundle import content_security_policy
 from ventsync.report.changes import Change, changes
 from ventsync.report.contents import Contents
 from ventsync.report.excerpt import by_interest, stretches
@@ -29,8 +28,6 @@ from ventsync.report.stretch import around, hours, stretch
 from ventsync.report.times import Clock, duration
 from ventsync.report.track import WINDOW_S, in_windows
 from ventsync.report.trust import EFFORT_ERROR_PERCENT, trust_line
-
-__all__ = ["MAX_BYTES", "content_security_policy", "render"]
 
 MAX_BYTES = 24_000_000
 # The longest that the lists of alarms, gaps and settings get. The trends show every one.

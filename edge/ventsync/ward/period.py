@@ -52,8 +52,9 @@ def _zero(clock: float, start_s: float, zone: tzinfo) -> datetime:
 
 
 def _write_report(path: str, bed: str, name: str, start_s: float, end_s: float, zone: str) -> None:
+    from ventsync.report.bundle import content_security_policy
     from ventsync.report.contents import Contents
-    from ventsync.report.page import content_security_policy, render
+    from ventsync.report.page import render
 
     with database.opened(Path(path)) as db:
         (recording,) = history.recordings(db, bed, name)
