@@ -1,8 +1,8 @@
-"""Compiles the pipeline and its decisions with mypyc, which makes them about five times as fast.
+"""Compiles the pipeline and its decisions with mypyc, for the speed of `ventsync analyze`.
 
 They stay written once, in portable/. Here their modules are joined into one, under another name,
-so that it never hides them. No number becomes a Python object on its way from the core to a table:
-a row is read from the core's own bytes, and records are packed as bytes again.
+so that it never hides them. A row is read from the core's own bytes, and records are packed as
+bytes again, because a Python object for each number would cost as much as the decisions do.
 
 Run from the project's root, by setup.py.
 """
