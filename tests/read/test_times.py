@@ -107,6 +107,22 @@ def test_a_date_in_its_own_column(read):
     assert read(content).source.start_clock == START
 
 
+@pytest.mark.parametrize(
+    ("tuesday", "wednesday", "month"),
+    [
+        ("martes 8 de diciembre de 2026", "miércoles 9 de diciembre de 2026", 12),
+        ("mar. 8 déc. 2026", "mer. 9 déc. 2026", 12),
+        ("mardi 8 mars 2022", "mercredi 9 mars 2022", 3),
+    ],
+)
+def test_a_tuesday_is_not_taken_for_march(read, tuesday, wednesday, month):
+    def time(t):
+        return clock(f"{tuesday if t < 10 else wednesday} %H:%M:%S.%f")(t)
+
+    result = read(table(WAVE, time=time))
+    assert (result.source.start_clock.month, result.gaps) == (month, [])
+
+
 def test_an_ambiguous_date_is_not_guessed(read):
     start = datetime(2026, 2, 1, 23, 59, 50)
     content = table(WAVE, time=clock("%d/%m/%Y %H:%M:%S.%f", start))

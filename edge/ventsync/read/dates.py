@@ -27,7 +27,8 @@ def _date_parts(text: str) -> tuple[list[str], tuple[str, ...]]:
     parts = re.findall(r"[0-9]+", text)
     if len(parts) == 1 and len(parts[0]) == 8:
         return [parts[0][:4], parts[0][4:6], parts[0][6:]], ("ymd",)
-    for month, names in enumerate(_MONTHS.split(), 1):
+    # March comes last, because "mar" also begins Tuesday in French, Spanish and Italian.
+    for month, names in sorted(enumerate(_MONTHS.split(), 1), key=lambda each: each[0] == 3):
         if len(parts) == 2 and re.search(rf"(?<![a-z])({names})", text):
             return [parts[0], str(month), parts[1]], ("ymd" if len(parts[0]) == 4 else "dmy",)
     if len(parts) == 3 and len(parts[0]) == 4:
