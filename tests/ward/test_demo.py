@@ -7,6 +7,8 @@ import urllib.request
 import pytest
 
 from tests.ward.beds import wait_for
+from ventsync.portable.errors import VentsyncError
+from ventsync.ward import demo as ward_demo
 from ventsync.ward.local import free_port
 
 pytestmark = pytest.mark.ward
@@ -31,3 +33,11 @@ def test_the_demo_shows_its_beds_and_leaves_nothing_behind(tmp_path, monkeypatch
     assert demo.returncode == 0 and list(tmp_path.iterdir()) == []
     with pytest.raises(ConnectionRefusedError):
         socket.create_connection(("127.0.0.1", port))
+
+
+def test_the_demo_quotes_the_bed_that_failed(tmp_path, monkeypatch):
+    (tmp_path / "0.txt").write_text("BS, S:1,\n" + "10.00, 5.00\n" * 50 + "BE\n")
+    monkeypatch.setattr(ward_demo, "_simulated", lambda number, _: tmp_path / f"{number}.txt")
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    with pytest.raises(VentsyncError, match=r"1\.txt"):
+        ward_demo.run_demo(2, None)

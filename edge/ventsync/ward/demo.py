@@ -60,6 +60,6 @@ def run_demo(count: int, port: int | None) -> None:
                 time.sleep(1)
         except KeyboardInterrupt:
             return
-        if any(bed.returncode for bed in beds.values()):
-            said = (ward.bed_folder(names[0]) / "monitor.log").read_text(errors="replace")
+        if failed := [name for name, bed in beds.items() if bed.returncode]:
+            said = (ward.bed_folder(failed[0]) / "monitor.log").read_text(errors="replace")
             raise VentsyncError("the beds have stopped: " + said.strip().rpartition("\n")[2])
