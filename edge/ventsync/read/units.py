@@ -10,7 +10,7 @@ _CMH2O_PER_PA = 1 / 98.0665
 
 def fold(text: str) -> str:
     """Without case, accents, superscripts or full-width forms."""
-    letters = unicodedata.normalize("NFKD", text.replace("\N{MINUS SIGN}", "-"))
+    letters = unicodedata.normalize("NFKD", text)
     plain = "".join(c for c in letters if not unicodedata.combining(c))
     return unicodedata.normalize("NFC", plain).casefold().replace("\N{MINUS SIGN}", "-")
 
