@@ -89,11 +89,11 @@ function addIndex() {
   });
 }
 
-function addSpanLane(name, spans, colourName, readout) {
+function addSpanLane(name, spans, colourName) {
   if (!spans.length) return;
   const over = (chart) =>
     paint(chart, (ctx, box) => shade(ctx, box, spans, colour(colourName), 5, 15));
-  addTrend({ name, height: 20, over, readout });
+  addTrend({ name, height: 20, over });
 }
 
 /** Each change has its number in the table of changes, where there is room for it. */

@@ -18,18 +18,11 @@ const waveCharts = new Map();
 function drawBehind(chart) {
   const [from, to] = state.view;
   paint(chart, (ctx, box) => {
-    const inspirations = breathsBetween(from - 30, to).map((each) => [
-      each.start_s,
-      each.cycling_s,
-    ]);
+    const breaths = breathsBetween(from - 30, to);
+    const inspirations = breaths.map((each) => [each.start_s, each.cycling_s]);
     if (to - from <= 120) shade(ctx, box, inspirations, colour("inspiration"));
-    const unusable = breathsBetween(from - 30, to).filter((each) => !each.usable);
-    shade(
-      ctx,
-      box,
-      unusable.map((each) => [each.start_s, each.end_s]),
-      colour("unusable"),
-    );
+    const unusable = breaths.filter((each) => !each.usable).map((each) => [each.start_s, each.end_s]);
+    shade(ctx, box, unusable, colour("unusable"));
     shade(ctx, box, report.gaps, hatch());
     const breath = breathAt(state.point);
     const marked = state.stretch ?? (breath && [breath.start_s, breath.end_s]);
