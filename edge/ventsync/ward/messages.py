@@ -127,7 +127,7 @@ def parse(topic: str, payload: bytes) -> tuple[str, Message]:
     if len(payload) > MAX_BYTES:
         raise BadMessage(f"{len(payload)} bytes", "oversized")
     levels = topic.split("/", 4)
-    if len(levels) < 5 or topic[: len(topics.ROOT) + 1] != topics.ROOT + "/":
+    if len(levels) < 5 or not topic.startswith(topics.ROOT + "/"):
         raise BadMessage("not a ventsync topic", "unknown_topic")
     bed, kind = levels[3:]
     if fault := topics.name_fault(bed):

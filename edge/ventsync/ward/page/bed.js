@@ -109,7 +109,6 @@ export function showBed() {
   const live = view.status !== "stale" && waves.flowing;
   byId("waves").classList.toggle("old", !live && !waves.frozen);
   byId("waves-note").hidden = live || waves.frozen;
-  setText(byId("waves-note"), "No live waveform");
 }
 
 byId("freeze").addEventListener("click", ({ target }) => {

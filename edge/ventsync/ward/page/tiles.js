@@ -24,10 +24,10 @@ grid.addEventListener("pointermove", () => (pointedAt = performance.now()));
 
 function newTile(name) {
   const node = byId("tile").content.firstElementChild.cloneNode(true);
-  node.href = bedLink(name);
-  node.dataset.bed = node.querySelector(".name").textContent = name;
-  node.querySelector(".name").classList.toggle("long", name.length > LONG_NAME);
   const part = (selector) => node.querySelector(selector);
+  node.href = bedLink(name);
+  node.dataset.bed = part(".name").textContent = name;
+  part(".name").classList.toggle("long", name.length > LONG_NAME);
   return { name, node, line: part(".line"), ai: part("b"), unit: part("small"), type: part(".type") };
 }
 
