@@ -53,7 +53,7 @@ class _Run:
         self._random = random.Random(f"incidents {scenario.seed}")
         self._ventilator, self._nuisance = scenario.ventilator, scenario.nuisance
         self._tube_r = self._state.tube_r
-        self._rattle: dict[str, float] = {}  # what suction adds to the nuisances
+        self._rattle: dict[str, float] = {}  # the nuisances that suction overrides
         self._rest_l = self._state.volume
         self._agenda: list[tuple[float, int, Callable[[float], None]]] = []
         self._order = itertools.count()
