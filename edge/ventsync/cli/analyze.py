@@ -53,8 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out",
         type=Path,
         metavar="DIR",
-        help="write breaths.csv, events.csv, summary.json and the other tables here; each of "
-        "several recordings gets a row in cohort.csv and a folder NAME, or NAME-2 if that is taken",
+        help="write breaths.csv, events.csv, summary.json and the other tables into this folder. "
+        "With several recordings, each gets a row in cohort.csv and a folder with its name; a "
+        "name that is taken becomes NAME-2",
     )
     add("--join", action="store_true", help="read the files, in this order, as one recording")
     add(
@@ -67,8 +68,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--method",
         action="append",
         choices=METHODS,
-        help="run this method and leave out the others, which is faster; may be repeated. "
-        "ventsync and the alarm's method always run (default: all)",
+        help="run this detection method and leave out the others, which is faster; may be "
+        "repeated. The method ventsync and the alarm's method always run (default: all)",
     )
     add_jobs_flag(parser)
     add_settings_flags(parser)

@@ -42,7 +42,7 @@ def add_jobs_flag(parser: argparse.ArgumentParser) -> None:
         type=_job_count,
         default=usable_cores(),
         metavar="N",
-        help="recordings to work on at once (default: one for each core)",
+        help="how many recordings to work on at once (default: one for each processor core)",
     )
 
 

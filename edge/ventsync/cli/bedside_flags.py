@@ -32,18 +32,22 @@ def add_log_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def add_ventilator_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the ventilator", "Each overrides its setting.").add_argument
+    add = parser.add_argument_group(
+        "the ventilator", "Each of these flags overrides the same setting in the settings file."
+    ).add_argument
     add(
         "--port",
         metavar="DEV",
-        help="the serial port, as a device or a pattern (default: auto, which finds a USB adapter)",
+        help="the serial port, as a device or a pattern such as '/dev/ttyUSB*' (default: auto, "
+        "which finds a USB adapter)",
     )
     add("--ventilator", metavar="NAME", help=f"the kind of ventilator: {', '.join(NAMES)}")
     add("--baud", type=int, help="the baud rate (default: the protocol's usual one)")
     add(
         "--parity",
         choices=("N", "E", "O"),
-        help="none, even or odd (default: the protocol's usual one)",
+        help="the port's parity: N is none, E is even and O is odd (default: the protocol's usual "
+        "one)",
     )
     add(
         "--probe",

@@ -43,16 +43,23 @@ examples:
   ventsync evaluate bench.csv --pes-column Pes --out scores
   ventsync evaluate --cohort 100 --method ventsync
   ventsync evaluate --counts 481 3 235 3777
-  ventsync evaluate beds/*.txt --sweep chen --save-settings chen.toml
+  ventsync evaluate beds/*.txt --truth labels --sweep chen --save-settings chen.toml
 
-Several recordings are pooled. One that has neither labels nor measured effort is left out, with a
-message. So is one that has a fault, and then the exit status is 1.
+The results of several recordings are added together. A recording that has neither labels nor
+measured effort is left out, with a message. A recording that has a fault is left out too, and then
+the exit status is 1.
 """
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", nargs="*", type=Path, metavar="FILE", help="a recording, or a simulator's folder")
+    add(
+        "files",
+        nargs="*",
+        type=Path,
+        metavar="FILE",
+        help="a recording, or a folder that the simulator wrote",
+    )
     add(
         "--join",
         action="store_true",
@@ -69,16 +76,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         default=TOLERANCE_S,
         metavar="S",
-        help="how many seconds outside its label an event may lie (default: %(default)s)",
+        help="an event still matches a label if it is at most this many seconds outside it "
+        "(default: %(default)s)",
     )
-    add("--out", type=Path, metavar="DIR", help="write the tables and plots here")
+    add("--out", type=Path, metavar="DIR", help="write the tables and plots into this folder")
     add(
         "--reports",
         action="store_true",
         help="with --out, also write reports/NAME.html for each recording, and errors.html with "
         "links into them",
     )
-    add("--json", action="store_true", help="print the results, as in evaluation.json")
+    add("--json", action="store_true", help="print the results as JSON, as in evaluation.json")
     add_jobs_flag(parser)
 
     add_truth_flags(parser)
@@ -89,34 +97,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--minutes",
         type=float,
         default=5.0,
-        help="the length of each patient (default: %(default)g)",
+        help="how many minutes to simulate for each patient (default: %(default)g)",
     )
     add(
         "--seed",
         type=int,
         default=FIRST_HELD_OUT_SEED,
-        help="the first patient's seed (default: %(default)s, where the held-out seeds begin)",
+        help="the first patient's random seed (default: %(default)s, the first seed that training "
+        "never uses)",
     )
     add(
         "--counts",
         type=int,
         nargs=4,
         metavar=("TP", "FP", "FN", "TN"),
-        help="only work out the measures of a published table",
+        help="only calculate sensitivity, specificity and the other measures from these counts of "
+        "true positives, false positives, false negatives and true negatives",
     )
 
     add = parser.add_argument_group(
         "ROC sweeps",
-        "The search moves all constants together, and then one at a time for up to four rounds. Of "
-        "a whole method, it tries only the constants that bear on the type. It keeps a value that "
-        'no other one beats, and marks a constant that changes nothing with "no effect".',
+        "A sweep searches for the best values of a method's constants. It changes all of them "
+        "together, and then one at a time for up to four rounds. If you name a whole method, it "
+        "tries only the constants that affect the type of event. A constant keeps its value "
+        'unless another is better, and one that changes nothing is marked "no effect".',
     ).add_argument
     add(
         "--sweep",
         action="append",
         metavar="WHAT",
-        help="a method, a constant such as chen.fdef_lpm, or one with values: =2,4,8 or "
-        "=LOW:HIGH:COUNT; may be repeated within one method",
+        help="what to sweep: a method, or a constant such as chen.fdef_lpm. To choose the "
+        "constant's values, add =2,4,8 or =LOW:HIGH:COUNT. May be repeated for constants of the "
+        "same method",
     )
     add(
         "--sweep-type",
@@ -129,7 +141,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--best-by",
         choices=CRITERIA,
         default=CRITERIA[0],
-        help="what to maximise; youden is sensitivity + specificity - 1 (default: %(default)s)",
+        help="the measure to maximise; youden is sensitivity + specificity - 1 (default: "
+        "%(default)s)",
     )
     add(
         "--save-settings",

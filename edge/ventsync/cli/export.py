@@ -46,26 +46,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out",
         required=True,
         metavar="FILE",
-        help="the file, which is written whole or not at all; NAME.gz is packed, and - is standard "
-        "output",
+        help="the file to write, which is written whole or not at all; a name that ends in .gz is "
+        "compressed, and - is standard output",
     )
     add(
         "--format",
         choices=list(_FORMATS.values()),
-        help="the format to write (default: by the ending of --out, .edf, .csv or .txt)",
+        help="the format to write (default: chosen by the ending of --out, which is .edf, .csv, "
+        "or .txt for ventmap)",
     )
     add(
         "--events",
         choices=(*METHODS, "all", "none"),
         metavar="METHOD",
-        help=f"whose events EDF+ annotates: {', '.join(METHODS)}, all or none; "
-        "default: the method that drives the alarm",
+        help=f"the method whose events become annotations in EDF+: {', '.join(METHODS)}, all or "
+        "none (default: the alarm's method)",
     )
     label = parser.add_mutually_exclusive_group().add_argument
     label(
         "--label",
         metavar="TEXT",
-        help="EDF+ patient code (default: the input's name, unless dates are moved or removed)",
+        help="the patient code to write in EDF+ (default: the input's name, unless dates are "
+        "moved or removed)",
     )
     label(
         "--remove-labels",

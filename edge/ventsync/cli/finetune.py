@@ -42,31 +42,43 @@ examples:
   ventsync analyze night.txt --set ventsync.weights=site.weights
 
 Each step learns equally from your recordings and from simulated patients. Where there is no label,
-the network is held to its old answers. The effort curve, the checks on each event and the published
-methods do not change. The command needs the C engine.
+the network is trained to keep its old answers. The effort curve, the checks on each event and the
+published methods do not change. The command needs the C engine.
 """
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("files", nargs="+", type=Path, metavar="FILE", help="a labelled recording of one patient")
-    add("--out", type=Path, required=True, metavar="FILE", help="where to write the weights")
+    add(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="the file to write the network's new weights to",
+    )
     add(
         "--held-out",
         nargs="+",
         type=Path,
         metavar="FILE",
-        help="the recordings to test on and not learn from (default: a random third); use this to "
-        "keep all recordings of one patient on one side",
+        help="test on these recordings, and do not learn from them (default: a random third). "
+        "Each must also be among the FILEs. Use this so that no patient is both learned from and "
+        "tested on",
     )
-    add("--steps", type=int, default=300, help="how many steps to learn for (default: %(default)s)")
+    add(
+        "--steps",
+        type=int,
+        default=300,
+        help="the number of learning steps, from 10 to 100000 (default: %(default)s)",
+    )
     add(
         "--simulated",
         type=int,
         default=150,
         metavar="N",
-        help="how many simulated patients to mix in; a third as many others check the result "
-        "(default: %(default)s)",
+        help="how many simulated patients to learn from as well; other simulated patients, a "
+        "third as many, are used to check the result (default: %(default)s)",
     )
     add("--json", action="store_true", help="print the results as JSON")
     add_jobs_flag(parser)

@@ -9,21 +9,31 @@ from ventsync.read.options import DATE_ORDERS, FLOW_SIGNS, FORMATS, InputOptions
 def add_input_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "reading files",
-        "Most files need none of these. If a file is ambiguous, ventsync stops and names the flag. "
-        "A COLUMN is a name, or a number that counts from 1.",
+        "Most files need none of these flags. If a file can be read in more than one way, "
+        "ventsync stops and names the flag to give. A COLUMN is a name, or a number that counts "
+        "from 1.",
     )
     add = group.add_argument
-    add("--input-format", choices=FORMATS, help="the file's format (default: found from content)")
+    add(
+        "--input-format",
+        choices=FORMATS,
+        help="the file's format (default: found from its content)",
+    )
     add("--encoding", metavar="NAME", help="the encoding of a text file, such as cp1251")
-    rate = "samples per second; this must agree with the file's times, if it has any"
+    rate = "the number of samples per second; it must agree with the file's times, if it has any"
     add("--rate", dest="rate_hz", type=float, metavar="HZ", help=rate)
-    add("--time-column", metavar="COLUMN", help="the column of times, or none to go by --rate")
+    add(
+        "--time-column",
+        metavar="COLUMN",
+        help="the column of times; give none to take the times from --rate",
+    )
     add("--flow-column", metavar="COLUMN", help="the column of flow")
     add("--pressure-column", metavar="COLUMN", help="the column of airway pressure")
     add(
         "--pressure-file",
         metavar="FILE",
-        help="a table of pressure, if the input holds only flow; the two are aligned by time",
+        help="a second table that holds the pressure, if the input holds only flow; the two are "
+        "aligned by time",
     )
     add(
         "--phase-column",

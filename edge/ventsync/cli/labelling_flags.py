@@ -13,9 +13,15 @@ def add_labelling_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--blind",
         action="store_true",
-        help="leave out all that any method found, and the effort curve; breath starts remain",
+        help="hide the effort curve and everything that the methods found, so that they cannot "
+        "influence a rater; breath starts are still shown",
     )
-    add("--sample", type=int, metavar="N", help="choose N random stretches to review")
+    add(
+        "--sample",
+        type=int,
+        metavar="N",
+        help="choose N random stretches of the recording to review",
+    )
     add(
         "--sample-s",
         type=int,
@@ -27,7 +33,7 @@ def add_labelling_flags(parser: argparse.ArgumentParser) -> None:
         "--seed",
         type=int,
         default=0,
-        help="another seed gives other stretches (default: %(default)s)",
+        help="the random seed that chooses the stretches (default: %(default)s)",
     )
     add(
         "--types",

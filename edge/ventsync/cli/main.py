@@ -16,12 +16,12 @@ COMMANDS = {
     "analyze": "find breaths and asynchrony in recorded files",
     "report": "turn a recording into one HTML page",
     "simulate": "simulate a patient on a ventilator, with true labels",
-    "evaluate": "score the methods against labels",
-    "finetune": "adapt the network to your own labelled recordings",
+    "evaluate": "score the detection methods against labels",
+    "finetune": "adapt the neural network to your own labelled recordings",
     "export": "write a recording as EDF+, CSV or ventMAP text",
     "status": "show what the running monitor is doing",
-    "selftest": "walk through the lights, sounder, display, button, port and card",
-    "ward": "serve the view of many beds",
+    "selftest": "check the lamps, sounder, display, button, port and card",
+    "ward": "serve a web page that shows many beds",
 }
 
 

@@ -39,7 +39,8 @@ examples:
   ventsync monitor --replay night.txt --speed 20
   ventsync monitor --simulate copd
 
-On a terminal, Space is the button, n twice starts a new patient, and q quits.
+On a terminal, the space bar acts as the box's button. Press n twice to start a new patient, and q
+to quit.
 
 On SIGTERM, SIGINT or SIGHUP, the monitor closes its link to the ventilator, syncs the log and
 stops. The exit status is 1 if the end of the log could not be saved.
@@ -51,21 +52,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--board",
         choices=("pi", "terminal", "none"),
         default="terminal",
-        help="where the panel is: pi drives the box's lamps, sounder, button and display; none "
-        "prints only alarms and notes; terminal, the default, draws the panel, or prints the "
-        "alarms and each minute's index if the output is not a terminal",
+        help="where to show the alarms. pi uses the box's lamps, sounder, button and display. "
+        "terminal draws them on the screen, or prints the alarms and each minute's index if the "
+        "output is not a terminal. none prints only alarms and notes (default: terminal)",
     )
     add_log_flags(parser)
     parser.add_argument(
-        "--engine", choices=ENGINES, help="both give the same results (default: c, if it was built)"
+        "--engine",
+        choices=ENGINES,
+        help="analyse with the C code or the slower Python code; both give the same results "
+        "(default: c, if it was built)",
     )
     parser.add_argument(
-        "--ignore-markers", action="store_true", help="find breaths from flow and pressure alone"
+        "--ignore-markers",
+        action="store_true",
+        help="find breaths from flow and pressure, even where the ventilator marks them",
     )
     parser.add_argument(
         "--capture",
         metavar="FILE",
-        help="also record the port's raw bytes, up to 50 MB; they can hold a patient's name",
+        help="also record the port's raw bytes in this file, up to 50 MB; they can hold a "
+        "patient's name",
     )
     add_ventilator_flags(parser)
     add = parser.add_argument_group("without a ventilator").add_argument
@@ -78,10 +85,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--simulate",
         metavar="PATIENT",
-        help="play ten minutes of a simulated patient, such as copd; the first three are calm",
+        help="play a simulated patient: normal, obese, ards, copd or fibrosis. Asynchrony starts "
+        "after three calm minutes. The run lasts ten minutes, unless --minutes is given",
     )
-    add("--seed", type=int, default=0, help="the simulated patient's seed (default: 0)")
-    add("--minutes", type=_positive, metavar="N", help="end after this many minutes of signal")
+    add("--seed", type=int, default=0, help="the simulated patient's random seed (default: 0)")
+    add(
+        "--minutes",
+        type=_positive,
+        metavar="N",
+        help="end --replay or --simulate after this many minutes of signal",
+    )
     add(
         "--speed",
         type=_speed,

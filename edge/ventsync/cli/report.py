@@ -91,7 +91,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"the heading, such as a bed or study id, up to {_MAX_LABEL} characters; it is also "
         "on each printed sheet and in saved labels",
     )
-    add("--join", action="store_true", help="accepted as in analyze; a report always joins")
+    add(
+        "--join", action="store_true", help="has no effect, because a report always joins its files"
+    )
     start = (
         "where the period starts: as a time since the first sample (90s, 45m, 2.5h, 3d, 2:30:00), "
         "or by the clock (2026-03-02T07:00, or 07:00 for the first such time in the recording)"
@@ -103,27 +105,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=_edge,
         default=math.inf,
         metavar="TIME",
-        help="where it ends, in the same forms; the period may last a year at most",
+        help="where the period ends, in the same forms as --from; it may last a year at most",
     )
     add(
         "--time-zone",
         type=_zone,
         metavar="ZONE",
-        help="show clock times in this zone, such as Europe/Warsaw; the recording's clock must "
-        "have a zone, and a bedside recording's is UTC",
+        help="show clock times in this time zone, such as Europe/Warsaw; the recording's own zone "
+        "must be known, and that of a bedside recording is UTC",
     )
     add(
         "--pbw-kg",
         type=_number_from(0.3, 150),
         metavar="KG",
-        help="predicted body weight, to show volumes in mL/kg too; it is no setting, so it cannot "
-        "carry over to the next patient",
+        help="the predicted body weight, to show volumes in mL/kg too; it is not a setting, so it "
+        "cannot carry over to the next patient",
     )
     add(
         "--height-cm",
         type=_number_from(130, 230),
         metavar="CM",
-        help="an adult's height, which gives that weight by the ARDS Network's formula",
+        help="an adult's height, from which the ARDS Network's formula gives the predicted body "
+        "weight",
     )
     add("--sex", choices=list(_BASE_KG), help="the patient's sex, needed with --height-cm")
     add(
@@ -131,13 +134,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=_number_from(1, 60),
         default=MAX_BYTES / 1e6,
         metavar="MB",
-        help="leave out waveforms to stay under this size, from 1 to 60 (default: %(default)g)",
+        help="the page's largest size, from 1 to 60; waveforms are left out to stay under it "
+        "(default: %(default)g)",
     )
     add(
         "--reanalyze",
         action="store_true",
-        help="analyse a bedside recording's waveform anew, instead of showing what was logged; "
-        "needed to change its settings, or to join recordings",
+        help="analyse a bedside recording's waveform again, instead of showing what was logged; "
+        "this is needed to change its settings, or to join recordings",
     )
     add_labelling_flags(parser)
     add_settings_flags(parser)

@@ -32,7 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--board",
         choices=("pi", "none"),
         default="pi",
-        help="none leaves out the lamps, sounder, display and button (default: pi)",
+        help="pi checks every part; none leaves out the lamps, sounder, display and button "
+        "(default: pi)",
     )
     add("--only", action="append", choices=PARTS, help="check this part alone; may be repeated")
     add("--no-wait", action="store_true", help="do not ask for the button to be pressed")

@@ -29,7 +29,10 @@ def add_settings_flags(parser: argparse.ArgumentParser, pooled: bool = False) ->
     )
     add = group.add_argument
     add(
-        "--engine", choices=ENGINES, help="both give the same results (default: c, if it was built)"
+        "--engine",
+        choices=ENGINES,
+        help="analyse with the C code or the slower Python code; both give the same results "
+        "(default: c, if it was built)",
     )
     add(
         "--ignore-markers",
@@ -40,7 +43,7 @@ def add_settings_flags(parser: argparse.ArgumentParser, pooled: bool = False) ->
     add(
         "--preset",
         choices=preset_names(),
-        help="a named set of constants for alien; alien-published holds the defaults",
+        help="a named set of constants for the method alien; alien-published holds the defaults",
     )
     add(
         "--set",

@@ -34,8 +34,8 @@ examples:
 A new run replaces an earlier one in the same folder. A file that the simulator did not write is
 never overwritten.
 
-On a pty, the patient waits until a monitor has opened it and, for a Draeger or a Servo, has asked
-for the curves.
+With --port pty, the simulation starts when a monitor has opened the port. A Draeger or a Servo also
+waits until the monitor has asked for the curves.
 """
 
 
@@ -44,7 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--patient",
         choices=(*PATIENTS, *_COHORTS),
-        help="a kind of patient, or one from the random or the calm cohort (default: normal)",
+        help="the kind of patient; random and calm choose a patient by --seed, and calm chooses "
+        "one with almost no asynchrony (default: normal)",
     )
     add("--severity", choices=SEVERITIES, help="how ill the patient is (default: moderate)")
     add(
@@ -57,7 +58,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         help=f"the length of the run, up to 30 days (default: {DEFAULT_MINUTES:g})",
     )
-    add("--seed", type=int, help="the same seed gives the same bytes (default: 0)")
+    add(
+        "--seed", type=int, help="the random seed; the same seed gives the same output (default: 0)"
+    )
     add("--demo", action="store_true", help="play three calm minutes, and then asynchrony")
     add(
         "--scenario",
@@ -77,17 +80,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="SECONDS:WHAT",
-        help="at that time, change a setting once any inspiration has ended (120:peep_cmh2o=10), "
-        "or start an incident, which lasts 3 s unless you say otherwise (60:suction=15): "
-        + ", ".join(INCIDENTS),
+        help="at that time, change a setting or start an incident; may be repeated. A change "
+        "(120:peep_cmh2o=10) waits for the end of inspiration. An incident lasts 3 s, or the "
+        "seconds that you give (60:suction=15). The incidents are: " + ", ".join(INCIDENTS),
     )
-    add("--engine", choices=ENGINES, help="both give the same bytes (default: c, if it was built)")
+    add(
+        "--engine",
+        choices=ENGINES,
+        help="simulate with the C code or the slower Python code; both give the same output "
+        "(default: c, if it was built)",
+    )
 
-    output = parser.add_argument_group("where it goes")
+    output = parser.add_argument_group("the output")
     where = output.add_mutually_exclusive_group(required=True).add_argument
-    where("--out", metavar="DIR", help="a folder for waveform and truth; - prints the waveform")
-    where("--port", metavar="DEV", help="act as a ventilator on this port; pty makes one")
-    where("--list-settings", action="store_true", help="print each setting, value and range")
+    where(
+        "--out",
+        metavar="DIR",
+        help="write the waveform and the true labels into this folder; - prints only the waveform",
+    )
+    where(
+        "--port",
+        metavar="DEV",
+        help="act as a ventilator on this serial port; pty makes a virtual port and prints its "
+        "name",
+    )
+    where(
+        "--list-settings",
+        action="store_true",
+        help="print each setting with its value and its allowed range",
+    )
     add = output.add_argument
     add(
         "--format",
@@ -99,7 +120,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--count",
         type=int,
         default=1,
-        help="run this many consecutive seeds, into DIR/seed-00000 and so on",
+        help="simulate this many patients with consecutive seeds, into DIR/seed-00000 and so on",
     )
     add(
         "--ventilator",
@@ -113,7 +134,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=1.0,
         help="play into the port this many times faster than real time",
     )
-    add("--settings-port", metavar="DEV", help="a Puritan Bennett's second port, or pty")
+    add(
+        "--settings-port",
+        metavar="DEV",
+        help="also act as a Puritan Bennett's second port, which gives its mode and settings; DEV "
+        "may be pty",
+    )
 
 
 def _refuse_with(flag: str, args: argparse.Namespace, *others: str) -> None:

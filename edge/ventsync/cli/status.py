@@ -30,7 +30,7 @@ the status.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--json", action="store_true", help="print the status as one JSON object")
     add_log_flags(parser)
 
 

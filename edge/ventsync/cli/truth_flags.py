@@ -25,9 +25,10 @@ _EFFORTS = {"pmus": "muscle pressure", "pes": "oesophageal pressure", "edi": "di
 def add_truth_flags(parser: argparse.ArgumentParser) -> None:
     truth = parser.add_argument_group(
         "truth",
-        "By default, the truth is NAME.truth.csv or NAME.truth.RATER.csv beside the file, or "
-        "truth.csv beside a simulated waveform. Without labels, it is the file's column of muscle "
-        "pressure, oesophageal pressure or Edi.",
+        "The truth is what really happened in a recording. By default, it is read from the "
+        "labels in NAME.truth.csv or NAME.truth.RATER.csv beside the file, or in truth.csv beside "
+        "a simulated waveform. Without labels, it comes from the file's column of muscle "
+        "pressure, oesophageal pressure or diaphragm activity (Edi).",
     )
     add = truth.add_argument
     add(
@@ -35,30 +36,35 @@ def add_truth_flags(parser: argparse.ArgumentParser) -> None:
         action="append",
         type=Path,
         metavar="FILE",
-        help="a file of labels, given once for each recording, or a folder of such files; give two "
-        "folders, or two files for one recording, to compare two raters",
+        help="a file of labels, given once for each recording, or a folder of such files. With "
+        "two folders, or two files for one recording, ventsync evaluate compares the two raters",
     )
     add(
         "--rater",
         action="append",
         metavar="NAME",
-        help="whose labels to take; give it twice to compare two raters",
+        help="use the labels of this rater; if it is given twice, ventsync evaluate compares the "
+        "two raters",
     )
     add(
         "--types",
         metavar="LIST",
-        help="the types that were labelled, with commas between them, or all (default: what "
-        "each file says, or else the types that occur)",
+        help="the types of event that were labelled, with commas between them, or all (default: "
+        "what each file says, or else the types that occur)",
     )
     add(
         "--rename",
         action="append",
         default=[],
         metavar="THEIRS=OURS",
-        help="your name for a type or a column, such as IE=ineffective_effort or BN=breath; "
-        "sigh=ignore drops a type; may be repeated",
+        help="translate a label file's name for a type or a column into ventsync's, such as "
+        "IE=ineffective_effort or BN=breath; sigh=ignore drops the type sigh; may be repeated",
     )
-    add("--pmus", action="store_true", help="use the measured effort, even if there are labels")
+    add(
+        "--pmus",
+        action="store_true",
+        help="take the truth from the measured effort, even if there are labels",
+    )
     column = truth.add_mutually_exclusive_group().add_argument
     for kind, what in _EFFORTS.items():
         column(

@@ -33,11 +33,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     config = f"the ward's settings (default: {DEFAULT_CONFIG})"
     parser.add_argument("--config", type=Path, default=DEFAULT_CONFIG, metavar="FILE", help=config)
     parser.add_argument(
-        "--listen", metavar="ADDRESS", help="the address to serve on, instead of page.listen"
+        "--listen",
+        metavar="ADDRESS",
+        help="the address to serve the page on; overrides the setting page.listen",
     )
-    parser.add_argument("--port", type=int, help="the page's port, instead of page.port")
+    parser.add_argument("--port", type=int, help="the page's port; overrides the setting page.port")
     parser.set_defaults(action=_serve)
-    actions = parser.add_subparsers(metavar="[ACTION]", help="without one, serve the page")
+    actions = parser.add_subparsers(
+        metavar="[ACTION]", help="without an action, the command serves the page"
+    )
 
     def action(name: str, run: Any, purpose: str, example: str, configured: bool = True) -> Any:
         sub = actions.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
@@ -49,22 +53,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             sub.add_argument("--config", type=Path, default=keep, metavar="FILE", help=config)
         return sub
 
-    purpose = "write the broker's and the server's configuration"
+    purpose = "write the configuration of the MQTT broker and of the ward server"
     sub = action("set-up", _set_up, purpose, "/srv/ward --host ward.example --unit icu", False)
     sub.add_argument(
         "folder",
         nargs="?",
         type=Path,
         default=DEFAULT_CONFIG.parent,
-        help="where to write it (default: %(default)s)",
+        help="the folder to write the configuration into (default: %(default)s)",
     )
     sub.add_argument(
         "--host",
         action="append",
         required=True,
-        help="the name or address by which beds reach the broker; repeat it for more",
+        help="the name or address by which beds reach the broker; may be repeated",
     )
-    sub.add_argument("--unit", default="icu", help="the unit's name in topics (default: icu)")
+    sub.add_argument(
+        "--unit", default="icu", help="the hospital unit's name in MQTT topics (default: icu)"
+    )
     sub.add_argument(
         "--broker-port",
         type=int,
@@ -85,17 +91,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="where you will put ca.crt on the bed (default: %(default)s)",
     )
-    purpose = "take a bed's login and tile away; its history stays until it expires"
+    purpose = "remove a bed's login, and the bed from the page; its history stays until it expires"
     sub = action("remove-bed", _remove_bed, purpose, '"Bed 4"')
     sub.add_argument("name", help="the bed's name")
-    action("add-reader", _add_reader, "print a new read-only login for your own MQTT clients", "")
+    action(
+        "add-reader",
+        _add_reader,
+        "print the read-only login for your own MQTT clients, with a new password that replaces "
+        "the old one",
+        "",
+    )
 
     purpose = (
         "add a login for the page, or change its password and end its sessions; the password has "
         "10 to 200 characters, and is read from the terminal or from a pipe"
     )
     action("add-user", _add_user, purpose, "nurse").add_argument("name", help="the user's name")
-    sub = action("remove-user", _remove_user, "take a login for the page away", "nurse")
+    sub = action("remove-user", _remove_user, "remove a login for the page", "nurse")
     sub.add_argument("name", help="the user's name")
 
     sub = action("renew", _renew, "make new certificates, and keep every login", "")
@@ -105,10 +117,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="switch the broker to the new certificate, once every bed has the new ca.crt",
     )
 
-    purpose = "run a broker, simulated beds and the page on loopback"
+    purpose = "run a broker, simulated beds and the page, for this computer only; needs Mosquitto"
     sub = action("demo", _demo, purpose, "--beds 4", False)
-    sub.add_argument("--beds", type=int, default=8, help="how many beds, from 1 to 32 (default: 8)")
-    sub.add_argument("--port", type=int, default=argparse.SUPPRESS, help="the page's port")
+    sub.add_argument(
+        "--beds", type=int, default=8, help="the number of beds, from 1 to 32 (default: 8)"
+    )
+    sub.add_argument(
+        "--port",
+        type=int,
+        default=argparse.SUPPRESS,
+        help="the page's port (default: any free one)",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
