@@ -4,24 +4,19 @@ import json
 import os
 import platform
 import shutil
-import subprocess
 import sys
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import pytest
 
+from tests import waiting
+
 pytestmark = pytest.mark.packaging
 
 ROOT = Path(__file__).resolve().parent.parent
-
-
-def run(*command, **options):
-    done = subprocess.run(
-        [*map(str, command)], capture_output=True, text=True, timeout=1200, **options
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+run = partial(waiting.run, timeout=1200)
 
 
 @pytest.fixture(scope="module")

@@ -8,6 +8,7 @@ import time
 import tty
 from array import array
 
+from tests.waiting import wait_for
 from ventsync import config
 from ventsync.bedside.monitor import Monitor
 from ventsync.bedside.observer import Observers
@@ -20,7 +21,6 @@ from ventsync.portable.alarm.annunciator import Output
 from ventsync.portable.settings import resolve
 from ventsync.portable.stream import BREATH_START, Gap, Samples, floats
 
-PATIENCE_S = 120
 BREATH_S = 4.0
 # A missed effort in these breaths is plain to this method, whichever one is the default.
 ALARM_SETTINGS = {"alarm.method": "ventilateview"}
@@ -67,14 +67,6 @@ def flatten(items):
         else:
             flat.append(("setting", item.name, item.value))
     return flat
-
-
-def wait_for(condition, step=lambda: time.sleep(0.01)):
-    deadline_s = time.monotonic() + PATIENCE_S
-    while not (result := condition()):
-        assert time.monotonic() < deadline_s, "waited in vain"
-        step()
-    return result
 
 
 def without_clock(path):
@@ -183,6 +175,9 @@ class Rig:
         self.until(lambda: not self.cable.has_unread())
         self.clock.skipped_s += duration_s
         self.monitor.turn()
+
+    def sync(self):
+        self.until(lambda: self.state.synced_s == self.state.time_s)
 
     def press(self, gesture="press"):
         self.board.requests.append(gesture)

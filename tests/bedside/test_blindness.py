@@ -167,7 +167,7 @@ def test_a_start_in_asynchrony_is_never_green(bed):
 
 def test_the_next_start_ends_the_alarm_of_a_monitor_that_was_killed(alarming, start, tmp_path):
     rig = alarming.rig
-    rig.until(lambda: rig.state.synced_s == rig.state.time_s)
+    rig.sync()
     folder = rig.monitor.recorder.folder.path
     left = shutil.copytree(folder, tmp_path / "left", ignore=shutil.ignore_patterns(".*"))
     rig.close()
@@ -226,7 +226,7 @@ def test_a_deleted_log_is_an_alarm_and_is_made_anew(alarming, deleted, tmp_path)
     rig = alarming.rig
     rig.monitor._take([VentSetting("mode", "psv")], rig.clock.monotonic())
     alarming.breathe(1, missed_every=3)
-    rig.until(lambda: rig.state.synced_s == rig.state.time_s)
+    rig.sync()
     (rig.monitor.recorder.folder.path / deleted).rename(tmp_path / "bin")
     rig.until(lambda: rig.state.conditions == ("asynchrony", "log_failing"))
     alarming.breathe(3, missed_every=3)

@@ -61,10 +61,6 @@ def assert_whole(recording, count):
     assert recording.rejected_lines == 0
 
 
-def sync(rig):
-    rig.until(lambda: rig.state.synced_s == rig.state.time_s)
-
-
 def old_recording(log_dir, number, hours, info=None):
     folder = log_dir / f"{number:06d}-20260101T000000Z"
     folder.mkdir(parents=True)
@@ -79,14 +75,14 @@ def old_recording(log_dir, number, hours, info=None):
 def test_rows_are_synced_while_it_runs(start):
     rig = start()
     rig.breathe(10)
-    sync(rig)
+    rig.sync()
     assert len(list(Recording(rig.state.folder).rows("breaths.csv"))) >= 7
 
 
 def test_a_copy_made_while_it_grows_is_the_start_of_the_whole(start, tmp_path):
     rig = start()
     rig.breathe(2)
-    sync(rig)
+    rig.sync()
     copies = []
     for number in range(10):
         rig.breathe(3)
@@ -192,7 +188,7 @@ def test_a_full_card_drops_our_oldest_waveforms_and_nothing_else(disk, start, tm
     rig = start()
     for _ in range(10):
         rig.breathe(5)
-        sync(rig)
+        rig.sync()
     rig.until(lambda: rig.state.conditions == ("card_nearly_full",))
     assert rig.close() == ""
     recording = Recording(rig.state.folder)
@@ -209,7 +205,7 @@ def test_with_nothing_old_to_drop_the_tables_go_on_without_the_waveform(disk, st
     rig = start()
     for _ in range(40):
         rig.breathe(2)
-        sync(rig)
+        rig.sync()
     (recording,) = rig.recordings()
     assert len(list(recording.rows("breaths.csv"))) == 80
     assert len(list(recording.rows("index.csv"))) >= 319
@@ -219,7 +215,7 @@ def test_with_nothing_old_to_drop_the_tables_go_on_without_the_waveform(disk, st
 def test_a_recording_that_is_deleted_while_it_grows_carries_on(start):
     rig = start()
     rig.breathe(5)
-    sync(rig)
+    rig.sync()
     os.rename(rig.log_dir, rig.log_dir.with_name("taken away"))
     rig.breathe(10)
     (recording,) = rig.recordings()

@@ -14,7 +14,8 @@ from pathlib import Path
 import pytest
 
 from tests.bedside import fake_pi
-from tests.bedside.rig import PATIENCE_S, alarms, breath_samples, pb_text, wait_for, without_clock
+from tests.bedside.rig import alarms, breath_samples, pb_text, without_clock
+from tests.waiting import PATIENCE_S, wait_for
 from ventsync.bedside import status_file
 from ventsync.bedside.state import State
 from ventsync.bedside.status_file import read_status

@@ -7,7 +7,8 @@ from datetime import datetime
 
 import pytest
 
-from tests.bedside.rig import alarms, notes, pb_text, wait_for
+from tests.bedside.rig import alarms, notes, pb_text
+from tests.waiting import wait_for
 from ventsync.bedside import port_names
 from ventsync.bedside.monitor import ANALYSIS_RETRY_S
 from ventsync.bedside.observer import Observer, Observers

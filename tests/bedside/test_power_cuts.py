@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.bedside.rig import PATIENCE_S, flatten, notes, pb_text, wait_for
+from tests.bedside.rig import flatten, notes, pb_text
+from tests.waiting import PATIENCE_S, wait_for
 from ventsync.log import layout
 from ventsync.log.recording import Recording, list_recordings
 from ventsync.portable.stream import Samples

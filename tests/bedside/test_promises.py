@@ -1,12 +1,12 @@
 """What scripts and settings files may rely on. Names may be added here, and none taken away."""
 
 import argparse
-import importlib
 import json
 from importlib import resources
 
 import pytest
 
+from tests.released import surface
 from ventsync import config
 from ventsync.bedside.state import State
 from ventsync.bedside.status_file import StatusFile
@@ -45,22 +45,6 @@ CONDITIONS = (
 )
 
 
-def flags_and_actions(parser):
-    names = set()
-    for action in parser._actions:
-        names.update(action.option_strings)
-        if isinstance(action, argparse._SubParsersAction):
-            for name, sub in action.choices.items():
-                names |= {name, *flags_and_actions(sub)}
-    return names - {"-h", "--help"}
-
-
-def offered(add_arguments):
-    parser = argparse.ArgumentParser()
-    add_arguments(parser)
-    return flags_and_actions(parser)
-
-
 def keys(sections):
     return {f"{section}.{name}" for section, names in sections.items() for name in names.split()}
 
@@ -77,8 +61,12 @@ def keys(sections):
     ids=["monitor", "status", "selftest", "ward"],
 )  # fmt: skip
 def test_flags(command, names):
-    flags = offered(importlib.import_module(f"ventsync.cli.{command}").add_arguments)
-    assert flags - offered(add_input_flags) == set(names.split())
+    reading = argparse.ArgumentParser()
+    add_input_flags(reading)
+    shared = {flag for action in reading._actions for flag in action.option_strings}
+    lines = [line.partition(" argument ")[0].split() for line in surface.flags()]
+    offered = {word for first, *words in lines if first == command for word in words}
+    assert offered - shared == set(names.split())
 
 
 def test_settings():

@@ -7,6 +7,8 @@ import subprocess
 import threading
 import time
 
+from tests.waiting import run
+
 CARD_BYTES = 4 << 30  # QEMU wants a power of two
 BOOT_PARTITION = "@@4M"
 GPIO_LEVELS = 0x3F200034
@@ -20,12 +22,6 @@ EMULATION = (
     "modprobe.blacklist=bcm2835_wdt modules_load=softdog nr_cpus=1 "
     "console=ttyAMA0,115200 systemd.show_status=1"
 )
-
-
-def run(*command, **options):
-    done = subprocess.run([*map(str, command)], capture_output=True, text=True, **options)
-    assert done.returncode == 0, f"{command}: {done.stdout}{done.stderr}"
-    return done.stdout
 
 
 class Card:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.boards.emulated_pi import run
+from tests.waiting import run
 
 pytestmark = pytest.mark.skipif(
     not os.environ.get("VENTSYNC_TEST_IMAGE") or not os.access("/dev/loop-control", os.W_OK),

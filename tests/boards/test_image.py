@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 from tests.bedside.rig import without_clock
-from tests.boards.emulated_pi import Card, Pi, run
+from tests.boards.emulated_pi import Card, Pi
+from tests.waiting import run
 from ventsync.portable.version import VERSION
 from ventsync.simulate import chunks, demo_scenario
 from ventsync.simulate.writers import pb840_text

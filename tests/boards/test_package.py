@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.boards.emulated_pi import run
+from tests.waiting import run
 from ventsync.portable.version import VERSION
 
 pytestmark = pytest.mark.skipif(

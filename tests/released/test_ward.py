@@ -12,7 +12,9 @@ import paho.mqtt.client as mqtt
 import pytest
 
 from tests.released.stored import RECORDING, RELEASE, assert_keeps_members, document, table
-from tests.ward.beds import logged, stored, wait_for
+from tests.waiting import wait_for
+from tests.ward.beds import logged, stored
+from tests.ward.servers import opener
 from ventsync.ward import messages
 from ventsync.ward.local import HOST, LocalWard
 
@@ -42,8 +44,8 @@ def ward(tmp_path):
 
 def get(ward, route):
     login = {"Authorization": "Basic " + base64.b64encode(b"nurse:correct horse").decode()}
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with opener.open(urllib.request.Request(ward.url + route, headers=login), timeout=60) as answer:
+    request = urllib.request.Request(ward.url + route, headers=login)
+    with opener().open(request, timeout=60) as answer:
         return answer.read().decode()
 
 

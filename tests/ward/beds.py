@@ -2,7 +2,6 @@
 
 import json
 import threading
-import time
 from dataclasses import replace
 
 from ventsync.bedside.state import State
@@ -22,14 +21,6 @@ def rows(table, columns, cells, start=0):
     """A batch in which each row takes ten bytes."""
     offsets = [start + 10 * i for i in range(len(cells))]
     return Rows(ID, table, start, start + 10 * len(cells), columns, offsets, cells)
-
-
-def wait_for(condition, limit_s=90):
-    deadline_s = time.monotonic() + limit_s
-    while not (result := condition()):
-        assert time.monotonic() < deadline_s, "waited in vain"
-        time.sleep(0.05)
-    return result
 
 
 def new_recording(log_dir, number=1):

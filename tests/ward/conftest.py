@@ -1,10 +1,11 @@
 import json
-import urllib.request
 
 import pytest
 
 from tests.chromium import chromium
-from tests.ward.beds import ScriptedBed, wait_for
+from tests.waiting import wait_for
+from tests.ward.beds import ScriptedBed
+from tests.ward.servers import opener
 from ventsync.ward import database
 from ventsync.ward.local import LocalWard
 from ventsync.ward.store import Store
@@ -47,8 +48,7 @@ class Ward(LocalWard):
         return self.beds[-1]
 
     def get(self, route="api/v1/beds"):
-        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with opener.open(self.url + route, timeout=60) as response:
+        with opener().open(self.url + route, timeout=60) as response:
             return json.load(response)
 
     def tiles(self):

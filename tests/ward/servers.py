@@ -1,6 +1,7 @@
 """The ward server inside the test's process, without a broker."""
 
 import threading
+import urllib.request
 from contextlib import contextmanager
 
 from waitress import wasyncore
@@ -20,6 +21,11 @@ LOGIN = {"name": "nurse", "password": "correct horse"}
 def settings(path, **more):
     given = {"store.file": str(path), "broker.host": HOST, "broker.port": free_port()}
     return resolve(given | more, SERVER)
+
+
+def opener(*handlers):
+    """A web client that ignores the machine's proxy settings."""
+    return urllib.request.build_opener(urllib.request.ProxyHandler({}), *handlers)
 
 
 def send(collector, kind, message, retained=False):

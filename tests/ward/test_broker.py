@@ -8,7 +8,8 @@ from contextlib import contextmanager
 import paho.mqtt.client as mqtt
 import pytest
 
-from tests.ward.beds import ALARM, CALM, append, event_line, stored, wait_for
+from tests.waiting import wait_for
+from tests.ward.beds import ALARM, CALM, append, event_line, stored
 from tests.ward.conftest import Ward
 from ventsync.ward import messages, topics
 from ventsync.ward.broker import certificates

@@ -2,11 +2,11 @@ import json
 import socket
 import subprocess
 import sys
-import urllib.request
 
 import pytest
 
-from tests.ward.beds import wait_for
+from tests.waiting import wait_for
+from tests.ward.servers import opener
 from ventsync.ward.local import free_port
 
 pytestmark = pytest.mark.ward
@@ -16,10 +16,9 @@ def test_the_demo_shows_its_beds_and_leaves_nothing_behind(tmp_path, monkeypatch
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     port = free_port()
     command = [sys.executable, "-m", "ventsync", "ward", "demo", "--beds", "2", "--port", str(port)]
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
     def links():
-        with opener.open(f"http://127.0.0.1:{port}/api/v1/beds") as response:
+        with opener().open(f"http://127.0.0.1:{port}/api/v1/beds") as response:
             return [tile.get("link") for tile in json.load(response)["beds"]]
 
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:

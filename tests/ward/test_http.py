@@ -10,8 +10,9 @@ from urllib.parse import quote, urlencode
 
 import pytest
 
-from tests.ward.beds import rows, wait_for
-from tests.ward.servers import BED, LOGIN, RECORDING, served, settings
+from tests.waiting import wait_for
+from tests.ward.beds import rows
+from tests.ward.servers import BED, LOGIN, RECORDING, opener, served, settings
 from ventsync.ward import database, server, web
 from ventsync.ward.local import HOST
 from ventsync.ward.logins import MAX_FAILURES, Logins
@@ -20,10 +21,6 @@ from ventsync.ward.store import Store
 pytestmark = pytest.mark.ward
 
 CSV = quote(f"{RECORDING}/events.csv")
-
-
-def opener(*handlers):
-    return web_client.build_opener(web_client.ProxyHandler({}), *handlers)
 
 
 def status(client, port, route, form=None, **headers):

@@ -5,7 +5,8 @@ import signal
 
 import pytest
 
-from tests.ward.beds import logged, stored, wait_for
+from tests.waiting import wait_for
+from tests.ward.beds import logged, stored
 from ventsync.log.recording import Recording, list_recordings
 
 pytestmark = pytest.mark.ward

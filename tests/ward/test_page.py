@@ -6,7 +6,8 @@ from datetime import datetime, timedelta, timezone
 import pytest
 from playwright.sync_api import expect
 
-from tests.ward.beds import append, wait_for
+from tests.waiting import wait_for
+from tests.ward.beds import append
 from ventsync.ward.logins import Logins
 
 pytestmark = pytest.mark.ward

@@ -1,31 +1,23 @@
 """What expires when, whatever the clocks say, and that it is then gone from the disk."""
 
 import re
-import sqlite3
 import time
 from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
-from tests.ward.beds import CALM, ID, rows, wait_for
+from tests.waiting import wait_for
+from tests.ward.beds import CALM, ID, rows
+from tests.ward.databases import INDEX, NOW, recording, version_1
 from tests.ward.servers import settings
-from ventsync.ward import database, history, retention, writer
+from ventsync.ward import database, retention, writer
 from ventsync.ward.messages import Offer, Waveform
 from ventsync.ward.retention import DAY_S, SteadyClock
 from ventsync.ward.server import assemble
 from ventsync.ward.store import Store
 
 pytestmark = pytest.mark.ward
-
-NOW = 1.8e9
-INDEX = ["time_s", "ai_percent"]
-
-
-def recording(db):
-    (found,) = history.recordings(db, "b")
-    return found
 
 
 def times_s(db):
@@ -36,12 +28,6 @@ def expire(db, now):
     while retention.expire_slice(db, now, 2 * DAY_S, 3600):
         pass
     retention.forget(db, now, 2 * DAY_S)
-
-
-def version_1(path):
-    db = sqlite3.connect(path)
-    db.executescript((Path(__file__).parent / "ward_v1.sql").read_text())
-    return closing(db)
 
 
 def readable(path):
@@ -135,7 +121,7 @@ def test_expired_rows_cannot_be_read_from_the_files_of_a_running_server(path, mo
         _, collector = assemble(settings(path))
         collector.start()
         try:
-            wait_for(lambda: not (found := readable(path)) or min(found) >= 20_000, 30)
+            wait_for(lambda: not (found := readable(path)) or min(found) >= 20_000, limit_s=30)
         finally:
             collector.close()
     assert readable(path) == set(range(20_000, 22_000))
@@ -143,7 +129,7 @@ def test_expired_rows_cannot_be_read_from_the_files_of_a_running_server(path, mo
 
 def test_the_upgrade_wipes_what_version_1_left_readable(tmp_path):
     path = tmp_path / "old.db"
-    with version_1(path) as db:
+    with closing(version_1(path)) as db:
         db.execute("PRAGMA secure_delete = FAST")
         marked = [(1000 + n, n, f"PATIENT{n:06}") for n in range(100_000)]
         db.executemany("INSERT INTO log_rows VALUES (1, ?, ?, ?)", marked)
@@ -159,7 +145,7 @@ def test_the_upgrade_wipes_what_version_1_left_readable(tmp_path):
 @pytest.mark.parametrize(("heard_live", "first_hour"), [(True, 24), (False, 0)])
 def test_the_rows_of_version_1_keep_their_age(tmp_path, heard_live, first_hour):
     path, start = tmp_path / "old.db", time.time() // 300 * 300 - 3 * DAY_S
-    with version_1(path) as db, db:
+    with closing(version_1(path)) as db, db:
         db.execute("DELETE FROM log_rows")
         hours = [(3600 * hour, hour, f"{3600 * hour}\t5") for hour in range(72)]
         db.executemany("INSERT INTO log_rows VALUES (1, ?, ?, ?)", hours)

@@ -6,7 +6,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.ward.beds import ALARM, ID, rows, wait_for
+from tests.waiting import wait_for
+from tests.ward.beds import ALARM, ID, rows
 from tests.ward.servers import BED, FOR_PAGE, LOGIN, RECORDING, send, settings
 from ventsync.ward import database, writer
 from ventsync.ward.logins import Logins

@@ -1,30 +1,22 @@
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
 from tests.ward.beds import CALM, ID, rows
+from tests.ward.databases import INDEX, NOW, recording, version_1
 from ventsync.portable.errors import InputError
-from ventsync.ward import database, history, messages
+from ventsync.ward import database, messages
 from ventsync.ward.logins import Logins
 from ventsync.ward.messages import BadMessage, Offer
 
-NOW = 1.8e9
-INDEX = ["time_s", "ai_percent"]
 ALARMS = ["time_s", "condition", "state", "value"]
-
-
-def recording(db):
-    (found,) = history.recordings(db, "b")
-    return found
 
 
 def test_a_version_1_database_opens(tmp_path):
     path = tmp_path / "old.db"
-    with closing(sqlite3.connect(path)) as db:
-        db.executescript((Path(__file__).parent / "ward_v1.sql").read_text())
+    version_1(path).close()
     database.prepare(path)
     with database.opened(path) as db:
         old = recording(db)

@@ -5,7 +5,8 @@ import sqlite3
 
 import pytest
 
-from tests.ward.beds import ALARM, ID, rows, wait_for
+from tests.waiting import wait_for
+from tests.ward.beds import ALARM, ID, rows
 from tests.ward.servers import BED, FOR_PAGE, LOGIN, RECORDING, send, settings
 from ventsync.portable.errors import SettingError
 from ventsync.ward import database, messages

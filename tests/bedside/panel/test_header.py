@@ -5,7 +5,8 @@ import pytest
 pytest.importorskip("gpiod")
 
 from tests.bedside.fake_pi import FakeChip
-from tests.bedside.rig import settings, wait_for
+from tests.bedside.rig import settings
+from tests.waiting import wait_for
 from ventsync.bedside.panel import header, oled
 from ventsync.bedside.panel.pi import PiBoard
 from ventsync.bedside.state import State

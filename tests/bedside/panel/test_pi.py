@@ -10,7 +10,8 @@ import pytest
 pytest.importorskip("gpiod")
 
 from tests.bedside.fake_pi import FakeChip
-from tests.bedside.rig import Cable, pb_text, settings, wait_for
+from tests.bedside.rig import Cable, pb_text, settings
+from tests.waiting import wait_for
 from ventsync.bedside import selftest
 from ventsync.bedside.panel import oled, sounders
 from ventsync.bedside.panel.pi import PiBoard

@@ -11,6 +11,7 @@ import pytest
 
 from tests.portable.ventilators.read_only import is_read_only
 from tests.portable.ventilators.wire import Received, breathing
+from tests.waiting import wait_for
 from ventsync.log.recording import Recording, list_recordings
 from ventsync.portable.stream import VentSetting
 from ventsync.simulate.emulators.models import new_emulator
@@ -59,12 +60,12 @@ class Bed:
         self.emulator.receive = note
 
     def until(self, condition, speed=0):
-        deadline_s = time.monotonic() + LIMIT_S
-        while not condition():
-            assert time.monotonic() < deadline_s
+        def step():
             self.player.play_until(self.player.time_s + 0.02 * speed)
             self.port.exchange(time.monotonic())
             time.sleep(0.02)
+
+        wait_for(condition, step, LIMIT_S)
 
     def until_asked(self):
         self.until(lambda: self.port.has_host(time.monotonic()) and self.emulator.listened_to)

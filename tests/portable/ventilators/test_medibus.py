@@ -420,10 +420,9 @@ def test_late_bytes_are_no_gap_but_missing_ones_are():
 def test_how_the_bytes_are_cut_changes_nothing(cuts):
     data = (RECORD + NOP[:2] + hexes("D3 C6 C0 B8 81 8E 98") + NOP[2:] + RECORD[:3]) * 3
     results = []
-    for edges in ([], sorted(cuts)):
+    for edges in ([], cuts):
         bench = streaming()
-        for start, end in zip([0, *edges], [*edges, len(data)]):
-            bench.give(data[start:end])
+        bench.give_in_pieces(data, edges)
         bench.wait(1)
         got = bench.received
         results.append((got.time_s, got.flow, got.starts, got.reasons, bench.sent))

@@ -243,10 +243,9 @@ def test_the_stream_resumes_after_an_overflow():
 def test_how_the_bytes_are_cut_changes_nothing(cuts):
     data = BLOCK + block("53 00 01 00 32") + BLOCK + BLOCK[:9] + BLOCK[10:] + BLOCK * 2
     results = []
-    for edges in ([], sorted(cuts)):
+    for edges in ([], cuts):
         bench = set_up()
-        for start, end in zip([0, *edges], [*edges, len(data)]):
-            bench.give(data[start:end])
+        bench.give_in_pieces(data, edges)
         bench.wait(1)
         got = bench.received
         results.append((got.time_s, got.flow, got.starts, got.reasons, got.changes))

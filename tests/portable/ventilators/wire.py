@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from itertools import pairwise
 
 from ventsync.portable.stream import BREATH_START, NO_NUMBER, Gap, Samples, VentSetting
 from ventsync.portable.ventilators.registry import new_driver
@@ -75,6 +76,10 @@ class Bench:
         output = self.driver.take_output()
         self.sent += output
         return output
+
+    def give_in_pieces(self, data, cuts):
+        for start, end in pairwise([0, *sorted(cuts), len(data)]):
+            self.give(data[start:end])
 
     def wait(self, seconds):
         return b"".join(self.give(after_s=0.25) for _ in range(math.ceil(seconds / 0.25)))
