@@ -141,7 +141,7 @@ class FakeBoard(Board):
 
 
 class Rig:
-    def __init__(self, folder, clock, cable, settings=None, observers=(), problem=""):
+    def __init__(self, folder, clock, cable, settings=None, observers=()):
         self.log_dir, self.clock, self.cable = folder / "log", clock, cable
         fixed = {"ventilator.name": "pb840", "ventilator.port": str(cable.link), **ALARM_SETTINGS}
         settings = resolve(fixed | (settings or {}), config.TABLE)
@@ -150,7 +150,7 @@ class Rig:
         self.observers = Observers(observers)
         feed = SerialFeed(settings)
         self.monitor = Monitor(
-            settings, resolve_engine(), feed, self.writer, self.board, self.observers, problem
+            settings, resolve_engine(), feed, self.writer, self.board, self.observers
         )
         self._next_breath = 1
         self._closed = False

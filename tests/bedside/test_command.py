@@ -93,7 +93,7 @@ def test_from_the_wire_to_the_lamp_and_the_log(on_port, cable, log_dir, tmp_path
     assert_same_tables(folder, *list_recordings(tmp_path / "again"))
 
 
-def test_a_replayed_recording_uses_the_settings_it_was_made_with(cli, log_dir, tmp_path):
+def test_a_replayed_recording_uses_the_settings_it_was_made_with(cli, log_dir):
     quick = ("--speed", "max", "--log-dir", log_dir)
     cli("monitor", "--simulate", "ards", "--minutes", "2", "--ignore-markers", *quick)
     cli("monitor", "--replay", list_recordings(log_dir)[0], *quick)

@@ -7,7 +7,7 @@ from datetime import datetime
 
 import pytest
 
-from tests.bedside.rig import alarms, notes, pb_text
+from tests.bedside.rig import Cable, alarms, notes, pb_text
 from tests.waiting import wait_for
 from ventsync.bedside import port_names
 from ventsync.bedside.monitor import ANALYSIS_RETRY_S
@@ -74,11 +74,11 @@ def test_an_unplugged_adapter_is_found_again_under_another_name(start, cable, mo
     assert rig.state.port == str(cable.link)
     rig.breathe(5)
     cable.unplug()
-    rig.until(lambda: rig.monitor.turn() or True)
+    rig.monitor.turn()
     rig.skip(30)
     rig.until(lambda: rig.state.link == "no_port")
     assert rig.state.conditions == ("no_data",)
-    other = type(cable)(cable.link.parent / ".other")  # takes the old number
+    other = Cable(cable.link.parent / ".other")  # takes the old number
     cable.plug()
     assert cable.device != first_device
     rig.skip(2)
@@ -106,7 +106,7 @@ def test_a_port_that_is_missing_at_the_start_is_waited_for(start, cable):
 
 
 def test_auto_moves_on_from_a_silent_adapter(start, cable):
-    silent = type(cable)(cable.link.parent / "adapte-")
+    silent = Cable(cable.link.parent / "adapte-")
     rig = start({"ventilator.port": f"{cable.link.parent}/adapte?"})
     assert rig.state.port == str(silent.link)
     rig.skip(100)
@@ -117,7 +117,7 @@ def test_auto_moves_on_from_a_silent_adapter(start, cable):
 
 
 def test_samples_from_another_adapter_start_a_new_recording(start, cable):
-    other = type(cable)(cable.link.parent / "adaptez")
+    other = Cable(cable.link.parent / "adaptez")
     rig = start({"ventilator.port": f"{cable.link.parent}/adapte?"})
     rig.breathe(5)
     rig.skip(200)

@@ -63,7 +63,7 @@ class Pi:
     def public_key(self, user):
         return (self.folder / f"{user}.pub").read_bytes()
 
-    def power_on(self, emulation=EMULATION):
+    def power_on(self):
         """Does the firmware's part, which QEMU lacks: loads the files that config.txt names."""
         config = self.card.get("config.txt").read_text().replace("=", " ").splitlines()
         named = dict(line.split(maxsplit=1) for line in config if " " in line)
@@ -81,7 +81,7 @@ class Pi:
             ("-kernel", self.card.get(named["kernel"])),
             ("-initrd", self.card.get(named["initramfs"])),
             ("-dtb", tree),
-            ("-append", f"{self.card.get('cmdline.txt').read_text().strip()} {emulation}"),
+            ("-append", f"{self.card.get('cmdline.txt').read_text().strip()} {EMULATION}"),
             ("-drive", f"file={self.card.path.name},if=sd,format=raw"),
             ("-serial", "file:console.log"),
             ("-netdev", f"user,id=net,restrict=on,hostfwd=tcp:127.0.0.1:{self.port}-:22"),

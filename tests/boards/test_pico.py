@@ -90,15 +90,15 @@ def test_a_real_hour_fits_the_heap(pico, data):
 
 
 @pytest.mark.parametrize(
-    ("name", "setting", "line"),
+    ("name", "line"),
     [
-        ("medibus", "medibus", ("19200", "E")),
-        ("servo-i", "servo-i", ("9600", "E")),
-        ("servo-u", "servo-u", ("38400", "E")),
+        ("medibus", ("19200", "E")),
+        ("servo-i", ("9600", "E")),
+        ("servo-u", ("38400", "E")),
     ],
 )
-def test_each_protocol_raises_the_alarm(pico, name, setting, line):
-    pico.configure(VENTILATOR=setting)
+def test_each_protocol_raises_the_alarm(pico, name, line):
+    pico.configure(VENTILATOR=name)
     pico.power_on()
     pico.run(ALARMING_S, Ventilator(name))
     assert pico.seen["line"][-1][1:] == line

@@ -3,8 +3,6 @@ import sys
 import tomllib
 from pathlib import Path
 
-import pytest
-
 from ventsync.config.extras import EXTRAS
 from ventsync.log.causes import describe
 
@@ -15,21 +13,15 @@ def test_every_extra_that_is_named_exists():
     assert set(EXTRAS.values()) == PROJECT["optional-dependencies"].keys() - {"dev", "edf"}
 
 
-@pytest.mark.parametrize(
-    ("module", "line", "extra"),
-    [
-        ("matplotlib", "evaluate --cohort 1 --minutes 1 --out scores", "plot"),
-    ],
-)
-def test_a_missing_library_gets_the_line_that_installs_it(tmp_path, module, line, extra):
+def test_a_missing_library_gets_the_line_that_installs_it(tmp_path):
     code = (
-        f"import sys; sys.modules[{module!r}] = None; from ventsync.cli.main import main;"
-        f"main('simulate --minutes 1 --out .'.split()); main({line!r}.split())"
+        "import sys; sys.modules['matplotlib'] = None; from ventsync.cli.main import main;"
+        "main('evaluate --cohort 1 --minutes 1 --out scores'.split())"
     )
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, timeout=120
     )
-    assert done.stderr.endswith(f'pip install "ventsync[{extra}]"\n')
+    assert done.stderr.endswith('pip install "ventsync[plot]"\n')
 
 
 def test_the_monitor_names_it_too():

@@ -107,7 +107,7 @@ def test_a_real_ventilator_on_a_lung_of_known_settings(data):
     assert found["airway_resistance_cmh2o_s_l"] == pytest.approx(10, rel=0.25)
 
 
-@settings(max_examples=settings().max_examples // 10, deadline=None)
+@settings(max_examples=settings().max_examples // 10)
 @given(st.floats(3, 40), st.floats(15, 120), st.floats(1, 25), st.sampled_from(["psv", "vcv"]))
 def test_both_engines_agree_and_no_value_is_absurd(resistance, compliance, effort_cmh2o, mode):
     chunk = on_the_bench(resistance, compliance, effort_cmh2o, mode, 30)

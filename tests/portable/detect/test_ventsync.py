@@ -1,4 +1,4 @@
-"""Method `ventsync` on patients that it has not learned from. Floors lie a little under today's."""
+"""Method `ventsync` on patients that it has not learned from. Each floor leaves a small margin."""
 
 from argparse import Namespace
 from collections import Counter, defaultdict

@@ -13,7 +13,6 @@ _SERVO = (
     rb"\x1b|(?:RCTY|RHVE|RADC|SSMP020|SPVE\d{3,4}|RCCO\d{3}|SDAD[CBS](?:\d{3})+)[0-9A-F]{2}\x04"
 )
 MESSAGES = {
-    "pb840": rb"(?!)",
     "pb840-settings": rb"SND[AF]\r",
     "medibus": _MEDIBUS,
     "servo-i": _SERVO,
