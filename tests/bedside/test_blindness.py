@@ -159,7 +159,9 @@ def test_after_an_outage_green_returns_sooner_than_after_a_start(bed):
 
 
 def test_a_start_in_asynchrony_is_never_green(bed):
-    while not bed.rig.state.conditions:
+    for _ in range(60):
+        if bed.rig.state.conditions:
+            break
         assert bed.rig.board.output.blue and not bed.green
         bed.breathe(1, missed_every=3)
     assert bed.rig.state.conditions == ("asynchrony",)

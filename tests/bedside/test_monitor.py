@@ -310,9 +310,10 @@ def test_a_stuck_or_failing_observer_delays_nothing(start):
     (recording,) = rig.recordings()
     release.set()
     assert len(breaths(recording)) == 20
+    wait_for(lambda: "Broken failed" in "".join(listener.heard))
     rig.observers.close(60)
     assert wait_for(lambda: listener.closed) == [recording.folder]
-    assert sum("Broken failed" in text for text in listener.heard) <= 1
+    assert sum("Broken failed" in text for text in listener.heard) == 1
 
 
 def test_a_slow_display_skips_to_the_newest_state():

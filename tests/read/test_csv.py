@@ -256,7 +256,9 @@ def test_real_patients_pass_in_litres_per_minute_and_never_in_litres_per_second(
 
 
 def test_real_tables_open_without_flags(data, read):
-    for path in [*data.glob("bench/*.csv"), *data.glob("draeger/*.csv")]:
+    paths = [*data.glob("bench/*.csv"), *data.glob("draeger/*.csv")]
+    assert paths
+    for path in paths:
         result = read(path)
         expected = np.genfromtxt(path, delimiter=",", names=True, max_rows=500)
         flow = next(name for name in expected.dtype.names if name.startswith("flow"))

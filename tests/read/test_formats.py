@@ -99,7 +99,9 @@ def test_every_real_pb840_file(data, refusal):
 
 
 def test_both_engines_read_real_damage_alike(data, read):
-    for path in data.glob("pb840/dirty/*.csv"):
+    paths = sorted(data.glob("pb840/dirty/*.csv"))
+    assert paths
+    for path in paths:
         content = path.read_bytes()[:60_000]
         assert read(content, engine="c").entries == read(content, engine="python").entries
 

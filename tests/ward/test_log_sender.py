@@ -132,8 +132,11 @@ def test_only_recordings_made_as_this_bed_are_sent(tmp_path):
     moved = new_recording(pair.log_dir, 8)
     append(moved, "events", event_line(1))
     tail.write_mark(moved, "icu", "another bed", ID)
+    own = new_recording(pair.log_dir, 9)
+    append(own, "events", event_line(1))
+    tail.write_mark(own, "icu", "bed", f"{9:016x}")
     pair.settle()
-    assert stored(pair.path, "bed") == {}
+    assert list(stored(pair.path, "bed")) == [(f"{9:016x}", "events")]
 
 
 def test_version_1_of_the_mark_is_read_and_a_newer_one_is_not(tmp_path):

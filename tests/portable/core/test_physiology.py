@@ -52,7 +52,7 @@ def test_a_passive_lung_worked_by_hand():
 
 @pytest.mark.parametrize("wave", [breath(), breath(control="pressure", elastance=60)])
 def test_without_a_pause_there_is_no_plateau(wave):
-    assert all(math.isnan(b.plateau_cmh2o) for b in analyze([wave] * 10).breaths)
+    assert [math.isnan(b.plateau_cmh2o) for b in analyze([wave] * 10).breaths] == [True] * 10
 
 
 def test_trapped_gas_and_a_leak():

@@ -109,7 +109,7 @@ def test_a_large_leak_cannot_be_judged():
 
 def test_heartbeats_are_no_efforts():
     _, analysis = analyze(passive(nuisance=Nuisance(cardiac_cmh2o=0.5, heart_rate_bpm=70)))
-    assert own(analysis) == [] and all(breath.usable for breath in analysis.breaths)
+    assert own(analysis) == [] and {breath.usable for breath in analysis.breaths} == {True}
 
 
 def test_it_follows_a_change_of_mode_within_a_minute():
