@@ -92,13 +92,17 @@ def test_the_logins_work_and_each_topic_keeps_its_members(ward):
     reader = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
     reader.username_pw_set(**READER)
     reader.tls_set(str(ward.folder / "ca.crt"))
-    # The latest of each, as the first answer may come before the bed has made its files.
     reader.on_message = lambda _, __, each: heard.update({each.topic: json.loads(each.payload)})
     reader.connect(HOST, ward.broker_port)
     reader.subscribe("ventsync/v1/icu/#")
     reader.loop_start()
     try:
         ward.start_bed(BED["bed"], "--simulate", "copd", "--speed", "5")
+        wait_for(lambda: set(TOPICS) <= set(heard))
+        # The first offer and its answer may come before the bed has made its files.
+        for topic in TOPICS:
+            if topic.endswith(("/recording", "/stored")):
+                del heard[topic]
         wait_for(lambda: set(TOPICS) <= set(heard))
     finally:
         reader.disconnect()
