@@ -7,6 +7,8 @@ import subprocess
 import threading
 import time
 
+from tests.waiting import run
+
 CARD_BYTES = 4 << 30  # QEMU wants a power of two
 BOOT_PARTITION = "@@4M"
 GPIO_LEVELS = 0x3F200034
@@ -20,12 +22,6 @@ EMULATION = (
     "modprobe.blacklist=bcm2835_wdt modules_load=softdog nr_cpus=1 "
     "console=ttyAMA0,115200 systemd.show_status=1"
 )
-
-
-def run(*command, **options):
-    done = subprocess.run([*map(str, command)], capture_output=True, text=True, **options)
-    assert done.returncode == 0, f"{command}: {done.stdout}{done.stderr}"
-    return done.stdout
 
 
 class Card:
@@ -67,7 +63,7 @@ class Pi:
     def public_key(self, user):
         return (self.folder / f"{user}.pub").read_bytes()
 
-    def power_on(self, emulation=EMULATION):
+    def power_on(self):
         """Does the firmware's part, which QEMU lacks: loads the files that config.txt names."""
         config = self.card.get("config.txt").read_text().replace("=", " ").splitlines()
         named = dict(line.split(maxsplit=1) for line in config if " " in line)
@@ -85,7 +81,7 @@ class Pi:
             ("-kernel", self.card.get(named["kernel"])),
             ("-initrd", self.card.get(named["initramfs"])),
             ("-dtb", tree),
-            ("-append", f"{self.card.get('cmdline.txt').read_text().strip()} {emulation}"),
+            ("-append", f"{self.card.get('cmdline.txt').read_text().strip()} {EMULATION}"),
             ("-drive", f"file={self.card.path.name},if=sd,format=raw"),
             ("-serial", "file:console.log"),
             ("-netdev", f"user,id=net,restrict=on,hostfwd=tcp:127.0.0.1:{self.port}-:22"),

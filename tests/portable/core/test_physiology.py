@@ -52,7 +52,7 @@ def test_a_passive_lung_worked_by_hand():
 
 @pytest.mark.parametrize("wave", [breath(), breath(control="pressure", elastance=60)])
 def test_without_a_pause_there_is_no_plateau(wave):
-    assert all(math.isnan(b.plateau_cmh2o) for b in analyze([wave] * 10).breaths)
+    assert [math.isnan(b.plateau_cmh2o) for b in analyze([wave] * 10).breaths] == [True] * 10
 
 
 def test_trapped_gas_and_a_leak():
@@ -107,7 +107,7 @@ def test_a_real_ventilator_on_a_lung_of_known_settings(data):
     assert found["airway_resistance_cmh2o_s_l"] == pytest.approx(10, rel=0.25)
 
 
-@settings(max_examples=settings().max_examples // 10, deadline=None)
+@settings(max_examples=settings().max_examples // 10)
 @given(st.floats(3, 40), st.floats(15, 120), st.floats(1, 25), st.sampled_from(["psv", "vcv"]))
 def test_both_engines_agree_and_no_value_is_absurd(resistance, compliance, effort_cmh2o, mode):
     chunk = on_the_bench(resistance, compliance, effort_cmh2o, mode, 30)
