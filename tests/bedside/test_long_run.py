@@ -1,3 +1,4 @@
+import gc
 import sys
 from datetime import datetime
 
@@ -6,8 +7,9 @@ import pytest
 from tests.bedside.rig import pb_text
 from tools.bench import month
 from ventsync.bedside.monitor import SUMMARY_EVERY_S
-from ventsync.log import layout
+from ventsync.log import layout, tables
 from ventsync.log.recording import Recording, list_recordings
+from ventsync.portable.results import Event
 
 HOUR_S = 3600
 
@@ -21,6 +23,17 @@ def test_names_that_only_the_cache_of_methods_holds_are_let_go(start):
         pytest.skip("this Python keeps no such copies")
     rig.skip(SUMMARY_EVERY_S + 1)
     assert sys.getrefcount(name) == holders
+
+
+@pytest.mark.parametrize("count", [1, 4, 17])
+def test_writing_rows_leaves_no_memory_behind(count):
+    events = [Event(1.0, 1, "chen", "ineffective_effort", "fdef_lpm", 6.0, 5.45)] * count
+    clock = tables.clock_from(datetime(2026, 1, 1))
+    gc.collect()  # which empties the free lists
+    blocks = sys.getallocatedblocks()
+    for _ in range(600):
+        tables.event_rows(events, clock)
+    assert sys.getallocatedblocks() - blocks < 200
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

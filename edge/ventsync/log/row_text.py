@@ -46,7 +46,9 @@ class RowText:
         place = "%s" if clock else ""
         text = self.in_c(records, place) if len(records) >= _MIN_ROWS_FOR_C else None
         text = self.in_python(records, place) if text is None else text
-        return text % tuple(map(clock, map(self._time_s, records))) if clock else text
+        # Not tuple(iterator), which takes memory from one of Python's free lists and returns it
+        # to another. A monitor would gather megabytes there.
+        return text % (*map(clock, map(self._time_s, records)),) if clock else text
 
     def in_python(self, records: Sequence[object], clock_place: str = "") -> str:
         text = "".join(map(self._row.__mod__, map(self._cells, records)))
@@ -60,9 +62,9 @@ class RowText:
         return fill_rows(self._form.replace("%s", clock_place), len(records), *pack(records))
 
     def _pack(self, records: Sequence[object]) -> tuple[bytes, str]:
-        cells = tuple(chain.from_iterable(map(self._words, records)))
+        cells = list(chain.from_iterable(map(self._words, records)))
         try:
             words = "\n".join(cells)
         except TypeError:  # a whole number, or None
-            words = ("%s\n" * len(cells) % cells).replace("None", "")
+            words = ("%s\n" * len(cells) % tuple(cells)).replace("None", "")
         return b"".join(starmap(self._doubles, map(self._numbers, records))), words
