@@ -3,6 +3,7 @@
 
 import re
 from collections.abc import Collection
+from functools import lru_cache
 from typing import NamedTuple
 
 from ventsync.portable.errors import InputError
@@ -114,10 +115,14 @@ def _fit(name: str, role: Role) -> tuple[int, str]:
     return _BY_UNIT if known_unit and role not in EFFORTS else 0, unit
 
 
+@lru_cache(4096)  # the search for a header meets each cell under many code pages and delimiters
+def _fits(name: str) -> list[int]:
+    return [_fit(name, role)[0] for role in (TIME, FLOW, PRESSURE)]
+
+
 def header_score(names: list[str]) -> int:
     """How much a row looks like the header: 0 if not at all."""
-    roles = (TIME, FLOW, PRESSURE)
-    return sum(max((_fit(name, role)[0] for name in names), default=0) for role in roles)
+    return sum(map(max, zip(*map(_fits, names))))
 
 
 def is_unit(text: str) -> bool:
