@@ -168,7 +168,8 @@ int vs_find_deflections(const double *flow, const double *pressure, int ti, int 
 void vs_fit_mechanics(const double *flow, const double *pressure, int n, double peep_cmh2o,
                       vs_mechanics *mechanics);
 
-/* One layer: out = (weights - 128) * in / 128, kept between `lowest` and 8191. */
+/* One layer: out = (weights - 128) * in / 128, kept between `lowest` and 8191. No input may be
+ * larger than that, either way. */
 void vs_layer(const uint8_t *weights, const int16_t *in, int inputs, int16_t *out, int outputs,
               int lowest);
 

@@ -143,8 +143,8 @@ static void test_layer(void) {
     CHECK(out[0] == 3750 && out[1] == 0 && out[2] == 8191);
 }
 
-/* Under qemu this runs the NEON path, and on the other targets the plain one. The expected sum is
- * the twin's: tests/portable/core/test_twins.py works it out from the same numbers. */
+/* `make cross` runs this on the NEON, AVX2 and plain paths. The expected sum is the twin's:
+ * tests/portable/core/test_twins.py works it out from the same numbers. */
 static void test_layer_against_the_twin(void) {
     static uint8_t rows[19 * 288];
     int16_t in[288], out[19];
