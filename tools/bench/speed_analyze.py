@@ -67,11 +67,13 @@ def stages(args: Namespace, findings: Findings) -> None:
         return (rows for update in decide() for rows in update_rows(update))
 
     def drained_s(stage: Callable[[], Iterable[object]]) -> float:
-        return least_cpu_s(lambda: deque(stage(), 0), 5)
+        return least_cpu_s(lambda: deque(stage(), 0), 1)
 
-    totals_s = [drained_s(stage) for stage in (read, core, decide, write)]
+    # In turns, so that a slow spell of the machine does not fall on one stage alone.
+    rounds = [[drained_s(stage) for stage in (read, core, decide, write)] for _ in range(25)]
+    totals_s = map(min, zip(*rounds))
     times_s = [later - earlier for earlier, later in pairwise([0.0, *totals_s])]
-    times_s.insert(0, process_cost([*VENTSYNC, "analyze", "--help"], 5).cpu_s)
+    times_s.insert(0, process_cost([*VENTSYNC, "analyze", "--help"], 25).cpu_s)
     names = (
         "Starting Python, and imports",
         "Reading and parsing",
