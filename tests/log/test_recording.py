@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 
 from tests.bedside.rig import breath_samples, flatten
 from ventsync.log import layout, lines
-from ventsync.log.recording import Recording, is_recording, list_recordings
+from ventsync.log.layout import is_recording
+from ventsync.log.recording import Recording, list_recordings
 from ventsync.log.waveform import WaveformEncoder
 from ventsync.portable.errors import InputError
 from ventsync.portable.stream import Gap, Samples, VentSetting, floats

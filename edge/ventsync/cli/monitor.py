@@ -20,7 +20,8 @@ from ventsync.bedside.status_file import StatusFile
 from ventsync.cli.bedside_flags import add_log_flags, add_ventilator_flags, load_settings
 from ventsync.cli.input_flags import add_input_flags, input_options
 from ventsync.cli.monitor_extras import EpisodeObserver, simulation, ward_observers
-from ventsync.log.recording import Recording, is_recording
+from ventsync.log.layout import is_recording
+from ventsync.log.recording import Recording
 from ventsync.log.writer import LogWriter
 from ventsync.native.engine import ENGINES, resolve_engine
 from ventsync.native.heap import keep_heap_small

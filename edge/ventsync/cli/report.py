@@ -13,7 +13,8 @@ from ventsync.cli.input_flags import add_input_flags, input_options
 from ventsync.cli.labelling_flags import add_labelling_flags, check_labelling_flags, for_labelling
 from ventsync.cli.settings_flags import add_settings_flags, settings_from
 from ventsync.cli.summary_text import printable
-from ventsync.log.recording import Recording, is_recording, list_recordings
+from ventsync.log.layout import is_recording
+from ventsync.log.recording import Recording, list_recordings
 from ventsync.native.heap import keep_heap_small
 from ventsync.portable.errors import InputError, VentsyncError
 from ventsync.report.contents import Contents

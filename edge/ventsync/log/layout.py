@@ -57,3 +57,10 @@ def numbered_folders(log_dir: Path) -> list[tuple[int, Path]]:
 def waveform_files(folder: Path) -> list[tuple[int, Path]]:
     """The hour and the path of each waveform file, in order."""
     return _numbered(folder, _WAVEFORM)
+
+
+def is_recording(path: str | os.PathLike[str]) -> bool:
+    folder = Path(path)
+    if not folder.is_dir():
+        return False
+    return (folder / INFO).is_file() or bool(waveform_files(folder))

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ventsync.log import layout
+from ventsync.log.layout import is_recording
 from ventsync.log.lines import BLOCK_BYTES, cells_of, whole_lines
 from ventsync.log.waveform import Item, WaveformDecoder, cut
 from ventsync.portable.errors import InputError, SettingError
@@ -16,13 +17,6 @@ from ventsync.portable.settings import ANALYSIS, checked
 from ventsync.portable.stream import Gap, Samples
 
 MAX_INFO_BYTES = 1 << 20
-
-
-def is_recording(path: str | os.PathLike[str]) -> bool:
-    folder = Path(path)
-    if not folder.is_dir():
-        return False
-    return (folder / layout.INFO).is_file() or bool(layout.waveform_files(folder))
 
 
 def list_recordings(log_dir: str | os.PathLike[str]) -> list[Path]:

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ventsync.log.recording import Recording, is_recording, list_recordings
+from ventsync.log.layout import is_recording
+from ventsync.log.recording import Recording, list_recordings
 from ventsync.portable.errors import InputError
 from ventsync.read.reader import Reader
 

@@ -14,7 +14,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from ventsync.log import tables
-from ventsync.log.recording import Recording, is_recording
+from ventsync.log.layout import is_recording
+from ventsync.log.recording import Recording
 from ventsync.portable.errors import VentsyncError
 from ventsync.portable.settings import resolve
 from ventsync.report.columns import number

@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ventsync.log import tables
+from ventsync.log.layout import is_recording
 from ventsync.portable.errors import VentsyncError
 from ventsync.write.atomic import replacing
 
@@ -36,8 +37,6 @@ def refuse_to_clobber(folder: Path, beginnings: Mapping[str, Beginning]) -> None
     """
     if not folder.exists():
         return
-    from ventsync.log.recording import is_recording
-
     if is_recording(folder):
         raise VentsyncError(f"{folder} is a bedside recording; write results to another folder")
     if not folder.is_dir():
