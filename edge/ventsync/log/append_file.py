@@ -31,10 +31,10 @@ class AppendFile:
     def is_new(self) -> bool:
         return self._synced_bytes == 0
 
-    def renew_if_lost(self, path: Path) -> bool:
+    def renew_if_lost(self, path: str) -> bool:
         """Whether someone has deleted synced rows. The next write then makes the file anew."""
         try:
-            size = path.stat().st_size
+            size = os.stat(path).st_size
         except FileNotFoundError:
             size = 0
         return self._carry_on_from(size)
@@ -54,7 +54,7 @@ class AppendFile:
         self.unsynced[:] = self._header if self.is_new else b""
         self._written = 0
 
-    def write(self, path: Path, sync: bool) -> None:
+    def write(self, path: str, sync: bool) -> None:
         if len(self.unsynced) == (0 if sync else self._written):
             return
         try:

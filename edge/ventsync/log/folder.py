@@ -61,8 +61,8 @@ class Folder:
 
     def find_losses(self) -> list[str]:
         """The tables that someone has deleted or cut short. `write` then makes them anew."""
-        path = self.path
-        lost = [name for name in layout.HEADERS if self.files[name].renew_if_lost(path / name)]
+        base = f"{self.path}/"  # as text, since pathlib would be much of an idle monitor's work
+        lost = [name for name in layout.HEADERS if self.files[name].renew_if_lost(base + name)]
         self.lost.extend(lost)
         return lost
 
@@ -74,7 +74,7 @@ class Folder:
         has_new_names = any(file.is_new for file in self.files.values())
         for name, file in self.files.items():
             if file.unsynced:
-                file.write(path / name, sync)
+                file.write(f"{path}/{name}", sync)
         if not sync:
             return
         for name in [*filter(layout.is_waveform, self.files)]:
