@@ -57,7 +57,7 @@ void vs_follow_scales(vs_core *core, int n, const vs_shape *shape) {
     follow_habits(p, shape);
 }
 
-VS_WIDE void vs_follow_lung(vs_core *core, int n, const int16_t *estimate) {
+void vs_follow_lung(vs_core *core, int n, const int16_t *estimate) {
     vs_patient *p = &core->patient;
     for (int k = 0; k < 3; k++) {
         double value = vs_max(vs_min((double)estimate[k] / VS_ONE, 3.0), -3.0);
@@ -68,14 +68,12 @@ VS_WIDE void vs_follow_lung(vs_core *core, int n, const int16_t *estimate) {
     p->r_insp = usual[0] / 60.0 * exp(p->lung[0]);
     p->r_exp = usual[1] / 60.0 * exp(p->lung[1]);
     p->elastance = usual[2] * VS_TICK_S / 60.0 * exp(p->lung[2]);
-    const double resistances[] = {p->r_exp, p->r_insp}; /* as vs_passive(), but with no branch */
-    double elastance = p->elastance, leak_lpm = p->leak_lpm, base_cmh2o = p->base_cmh2o;
     double volume = 0.0, sum = 0.0, *effort = core->sums[VS_EFFORT_CURVE];
     for (int i = 0; i < VS_HISTORY + n; i++) {
-        double flow = core->aligned[i] - leak_lpm;
+        double flow = core->aligned[i] - p->leak_lpm;
         volume += flow;
-        double passive = resistances[flow > 0.0] * flow + elastance * (volume - 0.5 * flow);
-        effort[i + 1] = sum += passive - (core->pressure[i] - base_cmh2o);
+        double passive = vs_passive(p, flow, volume - 0.5 * flow);
+        effort[i + 1] = sum += passive - (core->pressure[i] - p->base_cmh2o);
     }
 }
 
