@@ -6,6 +6,7 @@
 #define MAX_FLOW_LPM 1000.0
 #define MAX_PRESSURE_CMH2O 500.0
 #define MAX_LOST_TICKS 25 /* more, and the breath is cut rather than bridged */
+#define SCAN_SAMPLES 32
 
 void vs_init(vs_core *core, const vs_config *config) {
     memset(core, 0, sizeof *core);
@@ -104,18 +105,22 @@ static int is_possible(double flow, double pressure) {
     return (fabs(flow) <= MAX_FLOW_LPM) & (fabs(pressure) <= MAX_PRESSURE_CMH2O);
 }
 
-/* How many come before the first lost one. As a rule none is lost, which vectors show quickly. */
+/* How many come before the first lost one. Vectors pass over whole blocks of sound samples. */
 VS_WIDE static size_t sound_samples(const double *flow, const double *pressure, size_t count) {
     size_t sound = 0;
-    for (size_t i = 0; i < count; i++) {
-        sound += (size_t)is_possible(flow[i], pressure[i]);
-    }
-    for (size_t i = 0; sound < count; i++) {
-        if (!is_possible(flow[i], pressure[i])) {
-            return i;
+    for (; sound + SCAN_SAMPLES <= count; sound += SCAN_SAMPLES) {
+        size_t possible = 0;
+        for (size_t i = sound; i < sound + SCAN_SAMPLES; i++) {
+            possible += (size_t)is_possible(flow[i], pressure[i]);
+        }
+        if (possible < SCAN_SAMPLES) {
+            break;
         }
     }
-    return count;
+    while (sound < count && is_possible(flow[sound], pressure[sound])) {
+        sound++;
+    }
+    return sound;
 }
 
 /* A short cut for marked input at the core's own rate: copies the sound samples up to the next
