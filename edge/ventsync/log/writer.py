@@ -101,6 +101,8 @@ class LogWriter:
                 self._dropping = ""
             folder.inbox.append((name, text))
             self._bytes_in += len(text)
+            if backlog_bytes >= BATCH_BYTES and not self._error:
+                self._wake.set()  # or a burst could fill the memory before the next pass is due
 
     def _drop(self, what: str) -> None:
         if what != self._dropping:
